@@ -1,0 +1,1 @@
+src/smlm_resolution/napari.yaml

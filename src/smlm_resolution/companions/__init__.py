@@ -1,0 +1,1 @@
+"""Other measures to set beside σxy."""

@@ -1,0 +1,1 @@
+"""Pair counts in distance and lag, and their normalisation to g(r, τ)."""

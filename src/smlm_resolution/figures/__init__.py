@@ -1,0 +1,1 @@
+"""Plots on plain matplotlib figures, rendered images and the report."""

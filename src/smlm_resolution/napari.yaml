@@ -1,0 +1,3 @@
+name: napari-smlm-resolution
+display_name: SMLM Resolution
+contributions: {}

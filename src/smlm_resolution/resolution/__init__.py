@@ -1,0 +1,1 @@
+"""From pair counts to σxy(τ), its mean, its errors and its warnings."""
