@@ -1,0 +1,1 @@
+"""Results on disk: versioned JSON, CSV curves, figures and the report."""
