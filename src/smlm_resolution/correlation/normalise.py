@@ -1,0 +1,61 @@
+"""From pair counts to g(r, τ)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from shapely.geometry.base import BaseGeometry
+
+from smlm_resolution.correlation.clock import Timeline
+from smlm_resolution.correlation.counting import PairCounts
+from smlm_resolution.correlation.overlap import overlap_fraction
+
+
+@dataclass(frozen=True, eq=False)
+class Correlation:
+    """Pair counts, and what random points at the same times in the same region would give.
+
+    Attributes
+    ----------
+    lag_pairs
+        P: the pairs in each lag bin, at any distance.
+    ring_share
+        S: the chance that two random points of the region are in each distance bin.
+    """
+
+    counts: PairCounts
+    lag_pairs: np.ndarray
+    ring_share: np.ndarray
+
+    @classmethod
+    def of(cls, counts: PairCounts, timeline: Timeline, region: BaseGeometry) -> "Correlation":
+        """Normalise the counts of the localizations in `region`, whose times `timeline` holds."""
+        return cls(counts, timeline.pairs(counts.lag_edges_frames), ring_share(region, counts.r_edges_nm))
+
+    @property
+    def r_nm(self) -> np.ndarray:
+        """The centres of the distance bins."""
+        return (self.counts.r_edges_nm[1:] + self.counts.r_edges_nm[:-1]) / 2
+
+    @property
+    def g(self) -> np.ndarray:
+        """g[lag bin, distance bin]; NaN where no pair can lie."""
+        return ratio(self.counts.total, np.outer(self.lag_pairs, self.ring_share))
+
+    def regrouped(self, lag_edges_frames: Sequence[int] | np.ndarray) -> "Correlation":
+        """Merge lag bins. The new edges must be among the old."""
+        cuts = np.searchsorted(self.counts.lag_edges_frames, lag_edges_frames)
+        per_tile = np.add.reduceat(self.counts.per_tile[:, : cuts[-1]], cuts[:-1], axis=1)
+        counts = replace(self.counts, lag_edges_frames=np.array(lag_edges_frames), per_tile=per_tile)
+        return Correlation(counts, np.add.reduceat(self.lag_pairs[: cuts[-1]], cuts[:-1]), self.ring_share)
+
+
+def ring_share(region: BaseGeometry, r_edges_nm: np.ndarray) -> np.ndarray:
+    """S = 2π r δr ⟨|W ∩ (W + h)|⟩ / |W|² for each distance bin."""
+    centres = (r_edges_nm[1:] + r_edges_nm[:-1]) / 2
+    return 2 * np.pi * centres * np.diff(r_edges_nm) * overlap_fraction(region, centres) / region.area
+
+
+def ratio(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Counts over their expectation, and NaN where none are expected."""
+    return counts / np.where(expected > 0, expected, np.nan)

@@ -1,0 +1,30 @@
+"""Running compiled kernels side by side.
+
+The kernels release the GIL and run on an ordinary thread pool. That gives progress and cancellation, and
+avoids numba's ``parallel=True``, which can abort the process when two threads enter it.
+"""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+def available_threads() -> int:
+    """The number of cores that this process may use; ``NUMBA_NUM_THREADS`` overrides it."""
+    if (chosen := os.environ.get("NUMBA_NUM_THREADS", "")).isdigit() and int(chosen) > 0:
+        return int(chosen)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def thread_map(work: Callable[[_Item], _Result], items: Iterable[_Item], threads: int) -> list[_Result]:
+    """`work` on each item, in order."""
+    if threads == 1:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))
