@@ -68,7 +68,7 @@ def _units(text: str) -> str | dict[str, str]:
 
 def option(name: str, metavar: str | None, help: str, panel: str | None = None, parser: Any = None) -> Any:
     """A typer option, shown under the heading `panel`. A flag has no `metavar`."""
-    return typer.Option(name, metavar=metavar, help=help, rich_help_panel=panel, parser=parser)
+    return typer.Option(name, metavar=metavar or "", help=help, rich_help_panel=panel, parser=parser)
 
 
 Json = Annotated[bool, option("--json", None, "Print one JSON object, and nothing else.")]
