@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from smlm_resolution._version import __version__
-from smlm_resolution.cli import gui
+from smlm_resolution.cli import estimate, gui, info
 from smlm_resolution.cli.command import command
 from smlm_resolution.cli.options import option
 
@@ -20,6 +20,8 @@ app = typer.Typer(
 for _function in (
     gui.gui,
     gui.demo,
+    info.info,
+    estimate.estimate,
 ):
     app.command()(command(_function))
 

@@ -142,13 +142,13 @@ class Table:
     filters: Filters
     roi: Roi = None
 
-    def read(self) -> "Localizations":
+    def read(self, **defaults: Any) -> "Localizations":
         """The whole table. What was assumed in reading it goes to standard error."""
         from smlm_resolution.readers import read
 
         with progress_bar() as progress:
             progress(0, f"Reading {self.file.name}")
-            locs = read(self.file, **self.reading.given())
+            locs = read(self.file, **defaults | self.reading.given())
         tell(*locs.source.notes)
         return locs
 

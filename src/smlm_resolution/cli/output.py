@@ -9,28 +9,7 @@ from contextlib import contextmanager
 from typing import Any, Protocol
 
 from smlm_resolution.progress import Progress
-
-_SPELLING = {
-    "σ": "sigma_",
-    "τ": "tau",
-    "Δ": "delta_",
-    "χ": "chi",
-    "⟨": "<",
-    "⟩": ">",
-    "≥": ">=",
-    "≤": "<=",
-    "≈": "~",
-    "√": "sqrt",
-    "±": "+/-",
-    "×": "x",
-    "–": "-",
-    "−": "-",
-    "→": "->",
-    "µ": "u",
-    "μ": "u",
-    "²": "^2",
-    "…": "...",
-}
+from smlm_resolution.spelling import spelled
 
 
 class Result(Protocol):
@@ -102,7 +81,5 @@ def spell_out_unprintable() -> None:
 def _spell_out(error: UnicodeError) -> tuple[str, int]:
     if not isinstance(error, UnicodeEncodeError):
         raise error
-    character = error.object[error.start]
-    spelled = _SPELLING.get(character, ascii(character)[1:-1])
-    before_letter = error.object[error.start + 1 : error.start + 2].isalpha()
-    return (spelled if before_letter else spelled.rstrip("_")), error.start + 1
+    text = spelled(error.object[error.start : error.end], before=error.object[error.end : error.end + 1])
+    return text.encode("ascii", "backslashreplace").decode(), error.end

@@ -1,0 +1,81 @@
+"""A result's figures as files, and the page that gathers them."""
+
+import base64
+import io
+from collections.abc import Callable, Mapping
+from importlib.resources import files
+from pathlib import PureWindowsPath
+from typing import Any
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+
+from smlm_resolution.figures.curves import draw_delta_g, draw_g, draw_sigma
+from smlm_resolution.figures.render import draw_image
+from smlm_resolution.figures.style import new_figure
+from smlm_resolution.localizations import Localizations
+from smlm_resolution.resolution.result import Estimate
+from smlm_resolution.saving import wording
+from smlm_resolution.selection import filtered
+
+_DPI = 300
+_PLOTS: dict[str, Callable[..., None]] = {"sigma": draw_sigma, "g": draw_g, "delta_g": draw_delta_g}
+
+
+def figure_files(name: str, figure: Figure) -> dict[str, bytes]:
+    """A figure as ``name.pdf`` and ``name.png``."""
+    found = {}
+    # Journals ask for TrueType fonts. Without a date, the same figure gives the same bytes.
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        for kind, metadata in (("pdf", {"CreationDate": None}), ("png", None)):
+            stream = io.BytesIO()
+            figure.savefig(stream, format=kind, dpi=_DPI, metadata=metadata)
+            found[f"{name}.{kind}"] = stream.getvalue()
+    return found
+
+
+def pictures(result: Estimate, locs: Localizations | None = None) -> dict[str, bytes]:
+    """The plots, one journal column wide, and with `locs` the image with its region, by file name."""
+    found = {}
+    for name, draw in _PLOTS.items():
+        figure = new_figure()
+        draw(figure.add_subplot(), result)
+        found |= figure_files(name, figure)
+    if locs is not None:
+        figure = new_figure(3.5, 3.5)
+        draw_image(figure.add_subplot(), filtered(locs, channel=result.channel), result.region)
+        found |= figure_files("image", figure)
+    return found
+
+
+def page(result: Estimate, pictures: Mapping[str, bytes]) -> str:
+    """The report, as one HTML page that loads nothing from elsewhere."""
+    source = result.source
+    template = jinja2.Template(
+        files(__package__).joinpath("report.html").read_text(encoding="utf-8"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    return template.render(
+        result=result,
+        # Either kind of separator, since the result may have been saved on another system.
+        name=PureWindowsPath(source.path).name if source.path else f"a table ({source.format})",
+        figures=wording.figures_to_quote(result),
+        lags=wording.lag_rows(result),
+        notes=list(dict.fromkeys([*source.notes, *result.notes])),
+        methods=wording.methods(result),
+        citation=wording.CITATION,
+        settings=_listed(result.settings.to_dict()),
+        read_options=_listed(source.options),
+        pictures={
+            name.removesuffix(".png"): base64.b64encode(content).decode()
+            for name, content in pictures.items()
+            if name.endswith(".png")
+        },
+    )
+
+
+def _listed(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={value!r}" for key, value in values.items() if value is not None)

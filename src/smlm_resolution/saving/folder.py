@@ -1,0 +1,83 @@
+"""A result's folder."""
+
+import json
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from smlm_resolution import atomic
+from smlm_resolution.errors import InputError
+from smlm_resolution.localizations import Localizations
+from smlm_resolution.resolution.result import Estimate
+from smlm_resolution.saving import schema, tables
+from smlm_resolution.saving.hashes import hashed
+
+RESULT = "result.json"
+REPORT = "report.html"
+# Not every result has these, and another result's must not pass for its own.
+_OPTIONAL = ("image.png", "image.pdf", "axes.csv")
+_LARGEST_RESULT = 200 << 20
+
+
+def save(result: Estimate, directory: str | PathLike[str], locs: Localizations | None = None) -> Path:
+    """Write a result's JSON, curves, figures and report, in place of any earlier result in `directory`.
+
+    Parameters
+    ----------
+    locs
+        The table that was estimated, for the picture of the sample and its region.
+
+    Returns
+    -------
+    The path of the report.
+    """
+    write(contents(result, locs), Path(directory), protect=result.source.path)
+    return Path(directory) / REPORT
+
+
+def load(path: str | PathLike[str]) -> Estimate:
+    """Read a saved result, from its ``result.json`` or from the folder that holds it."""
+    file = Path(path) / RESULT if Path(path).is_dir() else Path(path)
+    try:
+        with file.open("rb") as stream:
+            # Bytes, so that the UTF-16 which PowerShell's > writes is read too.
+            data = json.loads(stream.read(_LARGEST_RESULT))
+    except OSError as error:
+        raise InputError(f"Cannot read {file}: {error.strerror}. Choose a saved {RESULT}.") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{file.name} is damaged, or is not a saved estimate. Choose a {RESULT}, or save it again."
+        ) from error
+    return schema.from_dict(data, file.name)
+
+
+def contents(result: Estimate, locs: Localizations | None = None) -> dict[str, bytes]:
+    """Every file of the folder, by name."""
+    from smlm_resolution.figures import report
+
+    result = replace(result, source=hashed(result.source))
+    pictures = report.pictures(result, locs)
+    return {
+        RESULT: json.dumps(result.to_dict(), indent=1, allow_nan=False).encode() + b"\n",
+        REPORT: report.page(result, pictures).encode(errors="replace"),
+        **tables.curves(result),
+        **pictures,
+    }
+
+
+def write(files: Mapping[str, bytes], directory: Path, protect: Path | None = None) -> None:
+    """Put `files` into `directory`. None replaces an older one until all have been written."""
+    try:
+        same_result = (directory / RESULT).read_bytes() == files[RESULT]
+        outdated = [] if same_result else [name for name in _OPTIONAL if name not in files]
+    except OSError:
+        outdated = []
+    with ExitStack() as stack:
+        for name, content in files.items():
+            stack.enter_context(atomic.writing(directory / name, protect=protect)).write_bytes(content)
+    for name in outdated:
+        with suppress(OSError):
+            if protect is None or not (directory / name).samefile(protect):
+                (directory / name).unlink()

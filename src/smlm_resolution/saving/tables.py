@@ -1,0 +1,72 @@
+"""CSV files that a spreadsheet opens as they were meant."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, fields
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from smlm_resolution.resolution.result import AxisLag, Estimate
+from smlm_resolution.saving.plain import plain
+
+# Where a cell starts a formula. In many countries Excel also starts a new cell at each semicolon.
+_FORMULA = re.compile(r"(?:^|(?<=;))(?=[\s\"]*[=+\-@])")
+
+
+def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+    """A table in which text stays text, and a missing number is an empty cell."""
+    stream = io.StringIO()
+    writer = csv.writer(stream)
+    writer.writerow(header)
+    for row in rows:
+        writer.writerow(_FORMULA.sub("'", cell) if isinstance(cell, str) else cell for cell in plain(row))
+    text = stream.getvalue()
+    # Excel needs the byte-order mark to read accents; many scripts trip over it, so ASCII goes without.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace")
+
+
+def curves(result: Estimate) -> dict[str, bytes]:
+    """The numbers behind each plot, by file name."""
+    files = {"sigma.csv": _sigma(result), "g.csv": _g(result), "delta_g.csv": _delta_g(result)}
+    if result.axis_lags:
+        files["axes.csv"] = csv_bytes([f.name for f in fields(AxisLag)], map(astuple, result.axis_lags))
+    return files
+
+
+def _sigma(result: Estimate) -> bytes:
+    header = (
+        "fit from_frames to_frames lag_frames lag_s pairs sigma_xy_nm se_nm ci95_low_nm ci95_high_nm flagged"
+    )
+    fits = {"delta_g": result.lags, "joint": result.joint.lags if result.joint else ()}
+    rows = (
+        (
+            *(fit, lag.from_frames, lag.to_frames, lag.centre_frames),
+            lag.centre_frames * result.frame_time_s if result.frame_time_s else None,
+            *(lag.pairs, lag.sigma_xy_nm, lag.se_nm, *(lag.ci95_nm or (None, None)), lag.flagged),
+        )
+        for fit, lags in fits.items()
+        for lag in lags
+    )
+    return csv_bytes(header.split(), rows)
+
+
+def _g(result: Estimate) -> bytes:
+    data = result.curves
+    names = [f"g_{a:.0f}_{b:.0f}" for a, b in pairwise(data.lag_edges_frames)]
+    return csv_bytes(
+        ["r_nm", *names, "g_reference"], np.vstack([data.r_nm, data.g, data.g_reference]).T.tolist()
+    )
+
+
+def _delta_g(result: Estimate) -> bytes:
+    data = result.curves
+    columns = {"r_nm": data.r_nm}
+    for lag, measured, amplitude in zip(result.lags, data.delta_g, data.amplitude, strict=True):
+        span = f"{lag.from_frames}_{lag.to_frames}"
+        columns[f"delta_g_{span}"] = measured
+        columns[f"fit_{span}"] = amplitude * np.exp(-(data.r_nm**2) / (4 * lag.sigma_xy_nm**2))
+    return csv_bytes(list(columns), zip(*columns.values(), strict=True))
