@@ -1,0 +1,113 @@
+"""Reading localization tables.
+
+    file -> container (containers/) -> Table -> format (formats/) -> Layout -> assemble -> Localizations
+
+A container finds columns, a format says what they mean, and `choices` and `assemble` settle units,
+dropped rows, channels and time for all formats alike.
+"""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from smlm_resolution.errors import InputError
+from smlm_resolution.localizations import Localizations
+from smlm_resolution.progress import Progress, silent
+from smlm_resolution.readers.assemble import assemble
+from smlm_resolution.readers.choices import Options
+from smlm_resolution.readers.containers.frames import in_memory
+from smlm_resolution.readers.containers.text import TextTable
+from smlm_resolution.readers.errors import MissingInformation
+from smlm_resolution.readers.opening import describe, opened
+
+__all__ = ["SUFFIXES", "MissingInformation", "all_columns", "read", "recognises"]
+
+SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".xls", ".dat", ".ascii", ".gz", ".2d", ".3d", ".2dlp", ".3dlp"),
+    *(".mat", ".hdf5", ".h5", ".hdf", ".h5r", ".npy", ".parquet", ".smlm", ".bin"),
+)
+"""The usual endings of tables' names, for file dialogs and folders. Reading goes by content."""
+
+
+def read(
+    source: str | os.PathLike[str] | Any,
+    *,
+    pixel_size_nm: float | None = None,
+    frame_time_s: float | None = None,
+    columns: Mapping[str, str] | None = None,
+    units: str | None = None,
+    raw: bool = False,
+    progress: Progress = silent,
+) -> Localizations:
+    """Read a localization table, with all its channels.
+
+    Parameters
+    ----------
+    source
+        A path, a pandas or polars DataFrame, or a mapping of column names to arrays.
+    pixel_size_nm
+        The camera pixel in the sample, for positions in pixels. It overrides the file's.
+    frame_time_s
+        Seconds a frame. It overrides the file's.
+    columns
+        The column for each role that is not recognised, such as ``{"x": "east", "frame": "image"}``.
+    units
+        ``nm``, ``um``, ``mm``, ``m`` or ``px``, for positions whose unit the file leaves open.
+    raw
+        Use the positions before drift correction, where the file has both.
+
+    Returns
+    -------
+    Localizations
+        Its ``source.notes`` say what was assumed and which rows were dropped.
+
+    Raises
+    ------
+    InputError
+        The source gives no table. The message names the cause and the remedy.
+    """
+    options = Options(pixel_size_nm, frame_time_s, columns, units, raw)
+    if not isinstance(source, str | os.PathLike):
+        return assemble(describe(in_memory(source)), options, None, progress)
+    path = Path(source).absolute()
+    with opened(path) as layout:
+        return assemble(layout, options, path, progress)
+
+
+def recognises(path: str | os.PathLike[str]) -> bool:
+    """Whether the file looks like a localization table, though `read` may need to be told more."""
+    try:
+        with opened(Path(path)) as layout:
+            return "x" in layout.columns and "y" in layout.columns
+    except InputError:
+        return False
+
+
+def all_columns(locs: Localizations) -> pl.DataFrame:
+    """Every column of the file that `locs` was read from, for exactly the rows of `locs`."""
+    if locs.source.path is None:
+        raise InputError("The table was not read from a file, so it has no other columns.")
+    with opened(locs.source.path) as layout:
+        table = layout.table
+        chunks = [
+            pl.DataFrame([_typed(table, column) for column in chunk])
+            if isinstance(table, TextTable)
+            else chunk
+            for chunk in table.chunks((), table.names)
+            if chunk.height
+        ]
+        if sum(chunk.height for chunk in chunks) != locs.source.n_rows:
+            raise InputError("The file has changed since it was read. Open it again.")
+    whole = pl.concat(chunks, how="vertical_relaxed")
+    return whole if locs.row is None else whole[locs.row]
+
+
+def _typed(table: TextTable, texts: pl.Series) -> pl.Series:
+    """The column as whole numbers, else as numbers, where no cell is lost by that."""
+    for parsed in (texts.str.strip_chars().cast(pl.Int64, strict=False), table.as_numbers(texts)):
+        if parsed.null_count() == texts.null_count():
+            return parsed.alias(texts.name)
+    return texts

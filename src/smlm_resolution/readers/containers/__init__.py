@@ -1,0 +1,1 @@
+"""The kinds of file that hold tables. Nothing here knows what a column means."""

@@ -1,0 +1,76 @@
+"""A text file as UTF-8 blocks of whole lines, whatever its packing and encoding."""
+
+import codecs
+import gzip
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from typing import IO
+
+from smlm_resolution.errors import InputError
+from smlm_resolution.readers import limits
+
+GZIP = b"\x1f\x8b"
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+_FIRST_BYTES = 1 << 18
+_BLOCK_BYTES = 1 << 23
+
+
+def blocks(opener: Opener, size: int) -> Iterator[tuple[bytes, float]]:
+    """Yield each block with the fraction of the file's `size` bytes that is read. The first is small."""
+    with opener() as file:
+        packed = file.read(2) == GZIP
+        file.seek(0)
+        stream = gzip.GzipFile(fileobj=file) if packed else file
+        data = stream.read(_FIRST_BYTES)
+        wide = _wide_encoding(data)
+        decoder = wide and codecs.getincrementaldecoder(wide)("replace")
+        rest, unpacked = b"", 0
+        data = data.removeprefix(codecs.BOM_UTF8)
+        while data:
+            unpacked += len(data)
+            limits.check_unpacked(unpacked, file.tell())
+            data = rest + (decoder.decode(data).encode() if decoder else data)
+            _check_lines(data)
+            end = data.rfind(b"\n") + 1
+            end = max(end, data.rfind(b"\r", end, -1) + 1)
+            rest = data[end:]
+            if end:
+                yield _utf8(data[:end]), min(file.tell() / size, 1.0)
+            data = stream.read(_BLOCK_BYTES)
+        if rest:
+            yield _utf8(rest), 1.0
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = start[0:200:2], start[1:200:2]
+    for low, high, encoding in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
+        if 0 not in low and high.count(0) > len(high) / 2:
+            return encoding
+    return None
+
+
+def _utf8(block: bytes) -> bytes:
+    if not block.isascii():
+        try:
+            block.decode()
+        except UnicodeDecodeError:
+            return block.decode("cp1252", "replace").encode()
+    return block
+
+
+def _check_lines(data: bytes) -> None:
+    start, limit = 0, limits.MAX_LINE_BYTES
+    while len(data) - start > limit:
+        stop = start + limit + 1
+        end = data.rfind(b"\n", start, stop)
+        start = 1 + (end if end >= 0 else data.rfind(b"\r", start, stop))
+        if not start:
+            raise InputError(
+                f"A line is longer than the limit of {limit >> 20} MiB, so this is not a localization "
+                "table, or it is damaged. Choose a table with one localization a line."
+            )

@@ -1,0 +1,95 @@
+"""MAT files, up to v7 and v7.3, as trees."""
+
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from smlm_resolution.readers import limits
+from smlm_resolution.readers.containers.tree import Tree
+from smlm_resolution.readers.errors import cut_short
+
+_HEADER_BYTES = 128
+_COMPRESSED = 15
+
+
+def load_v7(path: Path) -> Tree:
+    from scipy.io import loadmat
+
+    _check_sizes(path)
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        tree = loadmat(file, simplify_cells=True)
+    return {name: value for name, value in tree.items() if not name.startswith("__")}
+
+
+def _check_sizes(path: Path) -> None:
+    """Refuse from the variables' stated sizes, before anything is unpacked."""
+    size, unpacked = path.stat().st_size, 0
+    with path.open("rb") as file:
+        tag = struct.Struct("<II" if file.read(_HEADER_BYTES).endswith(b"IM") else ">II")
+        while (start := file.tell() + tag.size) <= size:
+            kind, length = tag.unpack(file.read(tag.size))
+            if start + length > size:
+                raise cut_short("a variable runs past its end")
+            if kind == _COMPRESSED:
+                unpacked += tag.unpack(zlib.decompressobj().decompress(file.read(min(length, 1024)), 8))[1]
+                limits.check_unpacked(unpacked, size)
+            file.seek(start + length)
+
+
+class Struct(Mapping[str, Any]):
+    """A struct of a v7.3 file, with the shapes that MATLAB shows. Columns stay on disk."""
+
+    def __init__(self, group: Any) -> None:
+        self._group = group
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in self._group if not name.startswith("#"))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._group
+
+    def __getitem__(self, name: str) -> Any:
+        return _value(self._group[name])
+
+
+class _Matrix:
+    """A dataset with its axes reversed, and without those of length one."""
+
+    def __init__(self, dataset: Any) -> None:
+        self._dataset = dataset
+        self._axes = [axis for axis, length in enumerate(dataset.shape) if length != 1]
+        self.shape = tuple(dataset.shape[axis] for axis in reversed(self._axes))
+        self.dtype = dataset.dtype
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        index = [slice(None) if axis in self._axes else 0 for axis in range(self._dataset.ndim)]
+        index[self._axes[-1]] = rows
+        return self._dataset[tuple(index)].T
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[:], dtype)
+
+
+def _value(node: Any, depth: int = 3) -> Any:
+    if isinstance(node, Mapping):
+        return Struct(node)
+    if not node.shape or node.attrs.get("MATLAB_empty"):
+        return np.empty(0)
+    if node.dtype.kind == "O":
+        # A cell array, or one field of a struct array: references to its elements.
+        fits = depth and node.size <= 1000
+        return [_value(node.file[reference], depth - 1) for reference in node[()].ravel()] if fits else None
+    if node.attrs.get("MATLAB_class") == b"char":
+        return node[()].astype("<u2").tobytes().decode("utf-16-le", "replace") if node.size < 10_000 else ""
+    return node[()].item() if node.size == 1 else _Matrix(node)

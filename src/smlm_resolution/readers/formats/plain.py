@@ -1,0 +1,72 @@
+"""Any table whose headers are plain to a person."""
+
+import re
+from collections.abc import Sequence
+
+from smlm_resolution.readers.headers import NM_PER_UNIT, SECONDS_PER_UNIT, split_unit
+from smlm_resolution.readers.layout import Check, Layout
+from smlm_resolution.readers.table import Table
+
+_PLACE = "(?:pos|position|coords?|coordinates?|centroid|center|centre|loc|location|fit)"
+_CORRECTED = "(?:drift)?corr(?:ected)?|dc|undrifted"
+_RAW = "raw|orig|original|uncorrected"
+_ERROR = "(?:loc|localization|localisation|lateral)?(?:uncertainty|precision|prec|error|err|accuracy)"
+# For each role, patterns for a name without its unit, best first.
+_PATTERNS = {
+    "frame": (
+        "frames?(?:number|num|no|nr|n|index|idx|ix|id)?|(?:n|num)frame",
+        "(?:first|start)frame|image(?:number|num|index)|tindex",
+        "slice|slicenumber",
+    ),
+    "time": ("t|time|tim|timestamp|positiont",),
+    "channel": ("channel(?:name|number|index|id)?|chan|ch",),
+    "precision": (f"{_ERROR}(?:xy)?|xy{_ERROR}", f"{_ERROR}x|x{_ERROR}|lpx"),
+    "precision_y": (f"{_ERROR}y|y{_ERROR}|lpy",),
+    "photons": ("(?:n|num|number)?(?:phot|photons|photoncount)",),
+    "detections": ("detections",),
+    "movie": ("(?:movie|cycle|file|dataset|stack)(?:number|num|index|id)|movie|cycle",),
+    "molecule": ("molecule",),
+}
+_CHECKS = (
+    Check("valid", lambda flag: flag != 0),
+    Check("False_positive", lambda flag: flag != 1, "marked as false positives"),
+)
+
+
+def from_table(table: Table, name: str = "table") -> Layout:
+    """What the headers say. Formats with plain headers start from this."""
+    columns, raw, ambiguous = {}, {}, {}
+    parts = {column: split_unit(column) for column in table.names}
+    for axis in "xyz":
+        position = f"{axis}{_PLACE}?|{_PLACE}{axis}"
+        corrected = _best(parts, [f"(?:{position})(?:{_CORRECTED})|(?:{_CORRECTED})(?:{position})|{axis}c"])
+        usual = _best(parts, [position, f"{axis}[0m]"])
+        uncorrected = _best(parts, [f"(?:{position})(?:{_RAW})|(?:{_RAW})(?:{position})"])
+        if sets := [found for found in (corrected, usual, uncorrected) if found]:
+            columns[axis] = sets[0][0]
+            if len(sets[0]) > 1:
+                ambiguous[axis] = sets[0]
+            if len(sets) > 1:
+                raw[axis] = sets[-1][0]
+    for role, patterns in _PATTERNS.items():
+        if found := _best(parts, patterns):
+            columns[role] = found[0]
+            if role == "frame" and len(found) > 1:
+                ambiguous[role] = found
+    if "photons" not in columns:
+        columns |= {"photons": c for c, part in parts.items() if part == ("intensity", "photon")}
+    if "precision" not in columns:
+        columns.pop("precision_y", None)
+    return Layout(name, table, columns, raw=raw, ambiguous=ambiguous, checks=_CHECKS)
+
+
+def _best(parts: dict[str, tuple[str, str | None]], patterns: Sequence[str]) -> list[str]:
+    """The columns that fit the first pattern that any does, and among them have the most useful unit."""
+    for pattern in patterns:
+        found = [column for column, (word, _) in parts.items() if re.fullmatch(pattern, word)]
+        for unit in (*NM_PER_UNIT, *SECONDS_PER_UNIT, "px"):
+            if same := [column for column in found if parts[column][1] == unit]:
+                return same
+        if found:
+            return found
+    return []
