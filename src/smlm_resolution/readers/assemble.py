@@ -38,7 +38,8 @@ def assemble(layout: Layout, options: Options, path: Path | None, progress: Prog
         "photons": arrays.get("photons"),
         "molecule": _molecules(arrays),
         "row": row,
-        "merged": layout.merged or ("detections" in arrays and bool((arrays["detections"] > 1).any())),
+        "merged": layout.merged
+        or bool(np.any(arrays.get("detections", 1) > 1) or np.any(arrays.get("gaps", 0) > 0)),
         "region": layout.region,
         "channel": arrays.get("channel"),
         "channel_names": tuple(gathered.channel_names),
@@ -47,6 +48,10 @@ def assemble(layout: Layout, options: Options, path: Path | None, progress: Prog
     if "frame" in arrays:
         if not frame_time_s and "time" in arrays and "time" in choices.units:
             frame_time_s = timeline.seconds_per_frame(arrays["frame"], arrays["time"])
+        if not frame_time_s and (frame_time_s := layout.exposure_s):
+            notes.append(
+                f"The exposure of {frame_time_s:g} s was taken as the frame time. Pass --frame-time for another."
+            )
         locs = Localizations(arrays["x"], arrays["y"], arrays["frame"], frame_time_s=frame_time_s, **rest)
     else:
         locs = Localizations.from_times(arrays["x"], arrays["y"], arrays["time"], frame_time_s, **rest)
@@ -73,7 +78,7 @@ def assemble(layout: Layout, options: Options, path: Path | None, progress: Prog
 def _drop_empty_columns(arrays: dict[str, np.ndarray]) -> None:
     """2D programs fill z with zero or NaN, and some do the same to the precision."""
     for role in ("z", "precision", "precision_y", "photons"):
-        if role in arrays and not (np.isfinite(arrays[role]) & (arrays[role] != 0)).any():
+        if role in arrays and not (np.isfinite(arrays[role]) & (np.abs(arrays[role]) > 0.01)).any():
             del arrays[role]
 
 

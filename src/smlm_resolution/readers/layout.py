@@ -20,6 +20,7 @@ ROLES = (
     "precision_y",
     "photons",
     "detections",
+    "gaps",
     "movie",
     "molecule",
 )
@@ -41,7 +42,8 @@ class Layout:
     Attributes
     ----------
     columns
-        The column for each of `ROLES` that the table has. ``detections`` above 1 marks a merged row.
+        The column for each of `ROLES` that the table has. A merged row has ``detections`` above 1, or
+        ``gaps`` above 0.
     raw
         The columns that stand in for these where the user wants no drift correction.
     unit, z_unit, time_unit
@@ -50,6 +52,8 @@ class Layout:
         `unit` is the program's habit but not certain: the user is told, and may give another.
     ambiguous
         Roles for which several columns fit equally, with those columns.
+    exposure_s
+        Stands in for `frame_time_s`, and the user is told.
     movies
         Columns, slowest first, that together number the movies in which frames may restart.
     movie_frames
@@ -68,6 +72,7 @@ class Layout:
     ambiguous: Mapping[str, Sequence[str]] = field(default_factory=dict)
     pixel_size_nm: tuple[float, float] | None = None
     frame_time_s: float | None = None
+    exposure_s: float | None = None
     checks: Sequence[Check] = ()
     movies: Sequence[str] = ()
     movie_frames: float | None = None

@@ -7,6 +7,7 @@ MAX_LINE_BYTES = 1 << 20
 MAX_COLUMNS = 2_000
 MAX_CHANNELS = 1_000
 MAX_METADATA_BYTES = 64 << 20
+MAX_JSON_BYTES = 1 << 30
 MAX_UNPACKED_BYTES = 200 << 30
 # Real tables pack 2 to 20 times. Small files may pack as well as they like.
 MAX_PACKING = 200
@@ -33,6 +34,13 @@ def check_unpacked(unpacked_bytes: int, packed_bytes: int) -> None:
         raise InputError(
             f"The file unpacks past the limit of {MAX_PACKING} times its size or {MAX_UNPACKED_BYTES >> 30} "
             "GiB. If it really is a localization table, save it without compression."
+        )
+
+
+def check_json(n_bytes: int) -> None:
+    if n_bytes > MAX_JSON_BYTES:
+        raise InputError(
+            f"The file is larger than the limit of {MAX_JSON_BYTES >> 30} GiB for JSON. Export it as NPY or MAT."
         )
 
 

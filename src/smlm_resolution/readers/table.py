@@ -1,10 +1,12 @@
 """Named columns that are read piece by piece, whatever holds them."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from itertools import accumulate
+from typing import IO, Any
 
 import numpy as np
 import polars as pl
@@ -68,6 +70,7 @@ class Lazy:
 
     shape: tuple[int, ...]
     fetch: Callable[[slice], Any]
+    dtype: np.dtype | None = None
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -127,6 +130,34 @@ def split_columns(name: str, values: Any) -> dict[str, Any]:
     }
 
 
+def packed(file: IO[bytes], record: np.dtype, n_rows: int, offset: int = 0) -> Lazy:
+    """Binary records that follow one another in an open file."""
+
+    def fetch(rows: slice) -> np.ndarray:
+        file.seek(offset + rows.start * record.itemsize)
+        return np.frombuffer(file.read((rows.stop - rows.start) * record.itemsize), record)
+
+    return Lazy((n_rows,), fetch, record)
+
+
+def constant(n_rows: int, value: float | str) -> Lazy:
+    return Lazy((n_rows,), lambda rows: np.full(rows.stop - rows.start, value))
+
+
+def concatenated(parts: Sequence[Any]) -> Lazy:
+    """Columns end to end."""
+    starts = list(accumulate(map(len, parts), initial=0))
+
+    def fetch(rows: slice) -> np.ndarray:
+        pieces = []
+        for k in range(bisect_right(starts, rows.start) - 1, bisect_left(starts, rows.stop)):
+            first, last = max(rows.start, starts[k]), min(rows.stop, starts[k + 1])
+            pieces.append(parts[k][first - starts[k] : last - starts[k]])
+        return np.concatenate(pieces)
+
+    return Lazy((starts[-1],), fetch)
+
+
 def distinct(names: Iterable[str]) -> list[str]:
     """Names without padding, none empty and no two alike."""
     seen: dict[str, None] = {}
@@ -155,5 +186,7 @@ def _series(name: str, values: Any) -> pl.Series:
     if values.dtype.kind in "biuf":
         native = np.float32 if values.dtype == np.float16 else values.dtype.newbyteorder("=")
         return pl.Series(name, np.require(values, native, "CA"))
+    if values.dtype.kind == "U":
+        return pl.Series(name, values)
     texts = [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values.tolist()]
     return pl.Series(name, texts, pl.String)

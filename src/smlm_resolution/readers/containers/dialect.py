@@ -155,7 +155,9 @@ def _header(rows: list[list[str]], data: list[int], width: int, separator: str) 
     names = {
         k: _names(row, separator)
         for k, row in enumerate(rows[:first_full])
-        if 2 * _count_numbers(row) < _filled(row) and not _is_units(row)
+        if 2 * _count_numbers(row) < _filled(row)
+        and not _is_units(row)
+        and "<localizations" not in "".join(row)
     }
     widest = max(len(rows[k]) for k in data)
     fitting = [k for k in names if filled <= len(names[k]) <= widest]

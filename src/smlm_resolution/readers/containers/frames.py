@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from smlm_resolution.errors import InputError
-from smlm_resolution.readers import limits
 from smlm_resolution.readers.table import ArrayTable, Lazy, distinct, split_columns
 
 
@@ -33,8 +32,6 @@ def in_memory(source: Any) -> ArrayTable:
 def parquet(path: Path) -> ArrayTable:
     scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
     n_rows = scan.select(pl.len()).collect().item()
-    limits.check_rows(n_rows)
-    limits.check_unpacked(8 * n_rows, path.stat().st_size)
 
     def column(index: int) -> Lazy:
         return Lazy((n_rows,), lambda rows: scan.select(pl.nth(index))[rows].collect().to_series())

@@ -17,6 +17,10 @@ _HEADER_BYTES = 128
 _COMPRESSED = 15
 
 
+def is_v7(start: bytes) -> bool:
+    return start[124:_HEADER_BYTES] in (b"\x00\x01IM", b"\x01\x00MI")
+
+
 def load_v7(path: Path) -> Tree:
     from scipy.io import loadmat
 

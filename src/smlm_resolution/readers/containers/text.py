@@ -6,6 +6,7 @@ A clean block goes straight through polars. Any other is first tidied, line by l
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from pathlib import PurePath
 
 import numpy as np
 import polars as pl
@@ -38,7 +39,8 @@ class TextTable(Table):
     has_footer = False
     ragged = False
 
-    def __init__(self, opener: Opener, size: int) -> None:
+    def __init__(self, opener: Opener, size: int, file_name: str) -> None:
+        self.suffix = PurePath(file_name.lower().removesuffix(".gz")).suffix
         self._opener, self._size = opener, size
         head = b""
         with closing(blocks(opener, size)) as pieces:

@@ -55,13 +55,19 @@ def table_of(tree: Tree, like: str | None = None) -> ArrayTable:
     return ArrayTable(columns)
 
 
+def records(tree: Tree, name: str) -> ArrayTable | None:
+    """The array of records called `name`, if there is one."""
+    value = tree.get(name)
+    return ArrayTable(split_columns(name, value)) if _is_array(value) and tree[name].dtype.names else None
+
+
 def tables(tree: Tree) -> Iterator[ArrayTable]:
     """Everything in the tree that may be a table."""
     for branch in branches(tree):
         yield table_of(branch)
         for name, value in islice(branch.items(), _MAX_BRANCHES):
-            if _is_array(value) and getattr(value.dtype, "names", None):
-                yield ArrayTable(split_columns(name, value))
+            if table := records(branch, name):
+                yield table
             elif isinstance(value, list) and value and all(isinstance(row, dict) for row in value):
                 fields = [field for field in value[0] if all(np.isscalar(row[field]) for row in value)]
                 yield ArrayTable({field: np.array([row[field] for row in value]) for field in fields})

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from smlm_resolution.readers.headers import NM_PER_UNIT, SECONDS_PER_UNIT, split_unit
 from smlm_resolution.readers.layout import Check, Layout
@@ -20,8 +21,8 @@ _PATTERNS = {
     ),
     "time": ("t|time|tim|timestamp|positiont",),
     "channel": ("channel(?:name|number|index|id)?|chan|ch",),
-    "precision": (f"{_ERROR}(?:xy)?|xy{_ERROR}", f"{_ERROR}x|x{_ERROR}|lpx"),
-    "precision_y": (f"{_ERROR}y|y{_ERROR}|lpy",),
+    "precision": (f"(?!err|acc){_ERROR}|{_ERROR}xy|xy{_ERROR}", f"{_ERROR}x|x{_ERROR}"),
+    "precision_y": (f"{_ERROR}y|y{_ERROR}",),
     "photons": ("(?:n|num|number)?(?:phot|photons|photoncount)",),
     "detections": ("detections",),
     "movie": ("(?:movie|cycle|file|dataset|stack)(?:number|num|index|id)|movie|cycle",),
@@ -39,9 +40,11 @@ def from_table(table: Table, name: str = "table") -> Layout:
     parts = {column: split_unit(column) for column in table.names}
     for axis in "xyz":
         position = f"{axis}{_PLACE}?|{_PLACE}{axis}"
-        corrected = _best(parts, [f"(?:{position})(?:{_CORRECTED})|(?:{_CORRECTED})(?:{position})|{axis}c"])
-        usual = _best(parts, [position, f"{axis}[0m]"])
+        corrected = _best(parts, [f"(?:{position})(?:{_CORRECTED})|(?:{_CORRECTED})(?:{position})"])
+        usual = _best(parts, [position, f"{axis}[0mc]"])
         uncorrected = _best(parts, [f"(?:{position})(?:{_RAW})|(?:{_RAW})(?:{position})"])
+        # A bare "x" is the localization's, and an "x_position" beside it the stage's.
+        usual = [column for column in usual if parts[column][0] == axis] or usual
         if sets := [found for found in (corrected, usual, uncorrected) if found]:
             columns[axis] = sets[0][0]
             if len(sets[0]) > 1:
@@ -55,9 +58,17 @@ def from_table(table: Table, name: str = "table") -> Layout:
                 ambiguous[role] = found
     if "photons" not in columns:
         columns |= {"photons": c for c, part in parts.items() if part == ("intensity", "photon")}
-    if "precision" not in columns:
+    if "x" not in parts.get(columns.get("precision", ""), "-")[0].replace("xy", ""):
         columns.pop("precision_y", None)
     return Layout(name, table, columns, raw=raw, ambiguous=ambiguous, checks=_CHECKS)
+
+
+def with_columns(table: Table, name: str, **roles: str | tuple[str, ...]) -> Layout:
+    """As `from_table`, with a format's own names for some roles."""
+    layout = from_table(table, name)
+    own = table.pick(**roles)
+    kept = {role: column for role, column in layout.columns.items() if role.removesuffix("_y") not in own}
+    return replace(layout, columns=kept | own)
 
 
 def _best(parts: dict[str, tuple[str, str | None]], patterns: Sequence[str]) -> list[str]:

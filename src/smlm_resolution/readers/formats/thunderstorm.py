@@ -1,7 +1,6 @@
 """ThunderSTORM, and the programs that copy its headers: Abbelight and ZOLA-3D."""
 
 import re
-from dataclasses import replace
 
 from smlm_resolution.readers.formats import plain
 from smlm_resolution.readers.layout import Layout
@@ -12,10 +11,13 @@ def from_table(table: Table) -> Layout | None:
     if not all(any(re.fullmatch(rf"(?i){axis} ?\[.+\]", name) for name in table.names) for axis in "xy"):
         return None
     if table.has("crlbX"):
-        layout = plain.from_table(table, "ZOLA-3D")
-        own = table.pick(
-            precision="crlbX", precision_y="crlbY", photons="intensity", detections="occurrenceMerging"
+        return plain.with_columns(
+            table,
+            "ZOLA-3D",
+            precision="crlbX",
+            precision_y="crlbY",
+            photons="intensity",
+            detections="occurrenceMerging",
         )
-        return replace(layout, columns={**layout.columns, **own})
     abbelight = table.find("amplitude [photon]", "ratio_demixing", "intDemixing [photon]")
     return plain.from_table(table, "Abbelight" if abbelight else "ThunderSTORM")

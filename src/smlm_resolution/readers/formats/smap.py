@@ -1,0 +1,41 @@
+"""SMAP: its MAT files and its CSV exports."""
+
+from dataclasses import replace
+
+from smlm_resolution.errors import InputError
+from smlm_resolution.readers.containers.tree import Tree, at, table_of
+from smlm_resolution.readers.formats import plain
+from smlm_resolution.readers.layout import Layout, positive, positive_pair
+from smlm_resolution.readers.table import Table
+
+
+def from_tree(tree: Tree) -> Layout | None:
+    if "lds" in tree and "partnames" in tree:
+        raise InputError(
+            "SMAP split this table over several files. Load it in SMAP, and save it as MAT v7.3 or CSV."
+        )
+    if at(tree, "saveloc", "loc", "frame") is None:
+        return None
+    info = at(tree, "saveloc", "file", "info")
+    exposure, interval = (
+        positive(at(info, name), 1e-3) if at(info, "assigned", name) != 0 else None
+        for name in ("exposure", "timediff")
+    )
+    return replace(
+        _layout(table_of(tree["saveloc"]["loc"], "frame")),
+        pixel_size_nm=positive_pair(at(info, "cam_pixelsize_um"), 1e3),
+        # An interval shorter than the exposure is a default that was never set.
+        frame_time_s=interval if interval and exposure and interval >= exposure else None,
+        exposure_s=exposure,
+    )
+
+
+def from_table(table: Table) -> Layout | None:
+    if table.has("x", "y", "locprec"):
+        return replace(_layout(table), unit="nm", assumed=True)
+    is_smap = any(name.lower() == "xnm" for name in table.names) and table.find("locprecnm", "phot")
+    return _layout(table) if is_smap else None
+
+
+def _layout(table: Table) -> Layout:
+    return plain.with_columns(table, "SMAP", precision=("locprecnm", "locprec"))
