@@ -183,6 +183,9 @@ def _series(name: str, values: Any) -> pl.Series:
     if isinstance(values, pl.Series):
         return values.alias(name)
     values = np.asarray(values)
+    if values.dtype.kind == "c":
+        # MATLAB makes a whole column complex when one square root in it fails.
+        values = np.where(values.imag == 0, values.real, np.nan)
     if values.dtype.kind in "biuf":
         native = np.float32 if values.dtype == np.float16 else values.dtype.newbyteorder("=")
         return pl.Series(name, np.require(values, native, "CA"))

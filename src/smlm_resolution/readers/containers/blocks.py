@@ -42,6 +42,12 @@ def blocks(opener: Opener, size: int) -> Iterator[tuple[bytes, float]]:
             yield _utf8(rest), 1.0
 
 
+def decoded(data: bytes) -> str:
+    """A small text file, in any encoding that `blocks` takes."""
+    wide = _wide_encoding(data)
+    return data.decode(wide, "replace") if wide else _utf8(data.removeprefix(codecs.BOM_UTF8)).decode()
+
+
 def _wide_encoding(start: bytes) -> str | None:
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"

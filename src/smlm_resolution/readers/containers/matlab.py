@@ -71,7 +71,7 @@ class _Matrix:
         self._dataset = dataset
         self._axes = [axis for axis, length in enumerate(dataset.shape) if length != 1]
         self.shape = tuple(dataset.shape[axis] for axis in reversed(self._axes))
-        self.dtype = dataset.dtype
+        self.dtype = np.dtype(complex) if dataset.dtype.names == ("real", "imag") else dataset.dtype
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -79,7 +79,8 @@ class _Matrix:
     def __getitem__(self, rows: slice) -> np.ndarray:
         index = [slice(None) if axis in self._axes else 0 for axis in range(self._dataset.ndim)]
         index[self._axes[-1]] = rows
-        return self._dataset[tuple(index)].T
+        values = self._dataset[tuple(index)].T
+        return values["real"] + 1j * values["imag"] if values.dtype.names == ("real", "imag") else values
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[:], dtype)

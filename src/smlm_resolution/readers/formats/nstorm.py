@@ -5,18 +5,16 @@ from smlm_resolution.readers.table import Table
 
 
 def from_table(table: Table) -> Layout | None:
-    usual = table.has("Channel Name", "X", "Y", "Xc", "Yc")
-    if not (usual or table.has("ID", "X", "Y", "Z", "Channel", "Color")):
+    if not (table.has("X", "Y", "Xc", "Yc") and table.find("Channel Name", "Lateral Localization Accuracy")):
         return None
     columns = table.pick(
-        x=("Xc", "X"),
-        y=("Yc", "Y"),
-        z=("Zc", "Z"),
+        x="Xc",
+        y="Yc",
+        z="Zc",
         frame="Frame",
         channel=("Channel Name", "Channel"),
         precision="Lateral Localization Accuracy",
         photons="Photons",
         detections="Length",
     )
-    raw = table.pick(x="X", y="Y", z="Z") if table.has("Xc") else {}
-    return Layout("Nikon N-STORM", table, columns, raw=raw, unit="nm", assumed=not usual)
+    return Layout("Nikon N-STORM", table, columns, raw=table.pick(x="X", y="Y", z="Z"), unit="nm")

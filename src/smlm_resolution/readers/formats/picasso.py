@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from smlm_resolution.readers import limits
+from smlm_resolution.readers.containers.blocks import decoded
 from smlm_resolution.readers.containers.tree import Tree, at, records
 from smlm_resolution.readers.layout import Layout, positive, positive_pair
 from smlm_resolution.readers.table import Table
@@ -28,10 +29,6 @@ def from_hdf5(file: Any) -> Layout | None:
 
 def from_table(table: Table) -> Layout | None:
     return _layout(table) if table.has("x", "y", "lpx", "lpy") else None
-
-
-def sidecar(path: Path) -> Path:
-    return path.with_suffix(".yaml")
 
 
 def _layout(table: Table) -> Layout:
@@ -67,15 +64,13 @@ def _embedded(file: Tree) -> list[Any]:
 def _sidecar(table_path: Path, notes: list[str]) -> list[Any]:
     import yaml
 
-    path = sidecar(table_path)
+    path = table_path.with_suffix(".yaml")
     if not path.is_file():
         return []
     limits.check_metadata(path.stat().st_size)
-    data = path.read_bytes()
-    text = data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig", "ignore")
     try:
         # Picasso tags Python objects. The base loader builds only strings, lists and dicts.
-        return list(yaml.load_all(text, yaml.BaseLoader))
+        return list(yaml.load_all(decoded(path.read_bytes()), yaml.BaseLoader))
     except (yaml.YAMLError, RecursionError):
         notes.append(f"{path.name} is not valid YAML, and was not used.")
         return []

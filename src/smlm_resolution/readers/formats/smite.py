@@ -21,6 +21,7 @@ def from_tree(tree: Tree) -> Layout | None:
         movie="DatasetNum",
     )
     pixel, rate = positive_pair(smd.get("PixelSize"), 1e3), positive(smd.get("FrameRate"))
+    assumed_z = pixel and "z" in columns
     return Layout(
         "smite SMD",
         table,
@@ -31,4 +32,5 @@ def from_tree(tree: Tree) -> Layout | None:
         frame_time_s=rate and 1 / rate,
         movie_frames=positive(smd.get("NFrames")),
         checks=[Check("ThreshFlag", lambda flag: flag == 0, "outside smite's thresholds")],
+        notes=["The file states no unit for z; um was assumed."] if assumed_z else [],
     )
