@@ -1,5 +1,6 @@
 """``estimate``: the resolution of one table."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -32,8 +33,9 @@ def estimate(
 
     saved = saving.load(repeat) if repeat else None
     settings = method.settings(table.filters, saved.settings if saved else None)
-    locs = table.read(**saved.source.options) if saved else table.read()
-    roi = table.region(locs)
+    if saved:
+        table = replace(table, reading=table.reading.over(saved.source.options))
+    locs, roi = table.read(), table.region()
     if saved:
         roi = saved.region if roi is None else roi
         if saved.source.sha256 not in (None, sha256(table.file)):

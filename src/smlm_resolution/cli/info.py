@@ -15,8 +15,8 @@ def info(table: Table, as_json: Json = False) -> None:
 
     locs = table.read()
     facts = _facts(locs)
-    if table.filters.given() or table.roi:
-        facts["n_selected"] = len(select(filtered(locs, **table.filters.given()), table.region(locs)).locs)
+    if table.filters.given() or table.roi.roi_file:
+        facts["n_selected"] = len(select(filtered(locs, **table.filters.given()), table.region()).locs)
     if as_json:
         print_json(facts)
     else:

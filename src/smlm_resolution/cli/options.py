@@ -9,14 +9,16 @@ A parameter whose type is a dataclass stands for all of that class's fields (see
         show(result, as_json)
 """
 
-import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from smlm_resolution import parsing
 from smlm_resolution.cli.output import progress_bar, tell
+from smlm_resolution.errors import InputError
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
@@ -24,25 +26,19 @@ if TYPE_CHECKING:
     from smlm_resolution.localizations import Localizations
 
 
-def positive(text: str) -> float:
-    """Parse a finite number above zero."""
-    try:
-        if 0 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise typer.BadParameter(f"{text!r} is not a number above zero.")
+def usage(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """`parse` as an option's parser: what it refuses is wrong usage."""
+
+    def parser(text: str) -> Any:
+        try:
+            return parse(text)
+        except InputError as error:
+            raise typer.BadParameter(str(error)) from None
+
+    return parser
 
 
-def span(text: str) -> tuple[int | None, int | None]:
-    """Parse ``A:B``, where either end may be left out."""
-    try:
-        first, last = (int(end) if end.strip() else None for end in text.split(":"))
-    except ValueError:
-        raise typer.BadParameter(f"{text!r} is not a range. Write two whole numbers as in 1:5000.") from None
-    if first is not None and last is not None and first > last:
-        raise typer.BadParameter(f"{text!r} runs backwards. Write the lower number first.")
-    return first, last
+positive, span, edges = usage(parsing.positive), usage(parsing.span), usage(parsing.edges)
 
 
 def _assignments(text: str) -> dict[str, str]:
@@ -57,13 +53,9 @@ def _assignments(text: str) -> dict[str, str]:
         elif key is not None:
             pairs[key] += f",{piece}"
     pairs = {role: name.strip(" ,") for role, name in pairs.items()}
-    if not pairs or not all(pairs.values()) or "=" not in text.split(",")[0]:
+    if not pairs or "=" not in text.split(",")[0]:
         raise typer.BadParameter(f"{text!r} is not a list such as x=...,y=...")
     return pairs
-
-
-def _units(text: str) -> str | dict[str, str]:
-    return _assignments(text) if "=" in text else text
 
 
 def option(name: str, metavar: str | None, help: str, panel: str | None = None, parser: Any = None) -> Any:
@@ -84,9 +76,7 @@ class Reading:
 
     pixel_size_nm: Annotated[
         float | None,
-        option(
-            "--pixel-size", "NM", "The camera pixel, for a table or region in pixels.", _READING, positive
-        ),
+        option("--pixel-size", "NM", "The camera pixel, for a table in pixels.", _READING, positive),
     ] = None
     frame_time_s: Annotated[
         float | None,
@@ -96,7 +86,7 @@ class Reading:
         Any, option("--columns", "LIST", "The columns, as x=NAME,y=NAME,frame=NAME.", _READING, _assignments)
     ] = None
     units: Annotated[
-        Any, option("--units", "UNIT", "The unit of x and y: nm, um or px.", _READING, _units)
+        str | None, option("--units", "UNIT", "nm, um, mm, m or px, where the file does not say.", _READING)
     ] = None
     raw: Annotated[
         bool, option("--raw", None, "Use the uncorrected positions where the file has both.", _READING)
@@ -104,6 +94,10 @@ class Reading:
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value}
+
+    def over(self, saved: Mapping[str, Any]) -> "Reading":
+        """These options, and a saved result's for those that were not given."""
+        return Reading(**{name: value or saved.get(name, value) for name, value in vars(self).items()})
 
 
 @dataclass(frozen=True)
@@ -127,10 +121,22 @@ class Filters:
         return {name: value for name, value in vars(self).items() if value is not None}
 
 
-Roi = Annotated[
-    Path | None,
-    option("--roi", "FILE", "The region: GeoJSON in nm, napari shapes CSV, ImageJ .roi or .zip.", _CHOICE),
-]
+@dataclass(frozen=True)
+class Roi:
+    """The region's file, and its unit."""
+
+    roi_file: Annotated[
+        Path | None,
+        option(
+            "--roi", "FILE", "The region: GeoJSON in nm, napari shapes CSV, ImageJ .roi or .zip.", _CHOICE
+        ),
+    ] = None
+    roi_pixel_size_nm: Annotated[
+        float | None,
+        option(
+            "--roi-pixel-size", "NM", "An ImageJ region's pixel. Default: --pixel-size.", _CHOICE, positive
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -140,29 +146,34 @@ class Table:
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of localizations.")]
     reading: Reading
     filters: Filters
-    roi: Roi = None
+    roi: Roi
 
-    def read(self, **defaults: Any) -> "Localizations":
+    def read(self) -> "Localizations":
         """The whole table. What was assumed in reading it goes to standard error."""
         from smlm_resolution.readers import read
 
         with progress_bar() as progress:
-            progress(0, f"Reading {self.file.name}")
-            locs = read(self.file, **defaults | self.reading.given())
+            locs = read(self.file, progress=progress, **self.reading.given())
         tell(*locs.source.notes)
         return locs
 
-    def region(self, locs: "Localizations") -> "BaseGeometry | None":
+    def region(self) -> "BaseGeometry | None":
         """The region that --roi names, in nm."""
         from smlm_resolution.region_files import read_region
 
-        if self.roi is None:
+        if self.roi.roi_file is None:
             return None
-        return read_region(self.roi, pixel_size_nm=self.reading.pixel_size_nm)
+        pixel_nm = self.roi.roi_pixel_size_nm or self.reading.pixel_size_nm
+        if (
+            pixel_nm
+            and not self.roi.roi_pixel_size_nm
+            and self.roi.roi_file.suffix.lower() in (".roi", ".zip")
+        ):
+            tell(f"The region's pixel was taken to be {pixel_nm:g} nm. Give --roi-pixel-size if it is not.")
+        return read_region(self.roi.roi_file, pixel_size_nm=pixel_nm)
 
     def load(self) -> "tuple[Localizations, BaseGeometry | None]":
         """The table past the filters, and the region: the first two arguments of every analysis."""
         from smlm_resolution.selection import filtered
 
-        locs = self.read()
-        return filtered(locs, **self.filters.given()), self.region(locs)
+        return filtered(self.read(), **self.filters.given()), self.region()

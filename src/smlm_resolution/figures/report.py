@@ -37,7 +37,7 @@ def figure_files(name: str, figure: Figure) -> dict[str, bytes]:
 
 def pictures(result: Estimate, locs: Localizations | None = None) -> dict[str, bytes]:
     """The plots, one journal column wide, and with `locs` the image with its region, by file name."""
-    found = {}
+    found: dict[str, bytes] = {}
     for name, draw in _PLOTS.items():
         figure = new_figure()
         draw(figure.add_subplot(), result)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from os import PathLike
+from os.path import lexists
 from pathlib import Path
 
 from smlm_resolution import atomic
@@ -17,7 +18,7 @@ from smlm_resolution.saving.hashes import hashed
 RESULT = "result.json"
 REPORT = "report.html"
 # Not every result has these, and another result's must not pass for its own.
-_OPTIONAL = ("image.png", "image.pdf", "axes.csv")
+_OPTIONAL = (("image.png", "image.pdf"), ("axes.csv",))
 _LARGEST_RESULT = 200 << 20
 
 
@@ -33,8 +34,11 @@ def save(result: Estimate, directory: str | PathLike[str], locs: Localizations |
     -------
     The path of the report.
     """
-    write(contents(result, locs), Path(directory), protect=result.source.path)
-    return Path(directory) / REPORT
+    folder, files = Path(directory), contents(result, locs)
+    if not lexists(folder / RESULT) and (taken := [name for name in files if lexists(folder / name)]):
+        raise InputError(f"{folder / taken[0]} would be overwritten. Choose a new or empty folder.")
+    write(files, folder, protect=result.source.path)
+    return folder / REPORT
 
 
 def load(path: str | PathLike[str]) -> Estimate:
@@ -69,15 +73,15 @@ def contents(result: Estimate, locs: Localizations | None = None) -> dict[str, b
 
 def write(files: Mapping[str, bytes], directory: Path, protect: Path | None = None) -> None:
     """Put `files` into `directory`. None replaces an older one until all have been written."""
-    try:
-        same_result = (directory / RESULT).read_bytes() == files[RESULT]
-        outdated = [] if same_result else [name for name in _OPTIONAL if name not in files]
-    except OSError:
-        outdated = []
+    outdated = []
+    with suppress(OSError):
+        if (directory / RESULT).read_bytes() != files[RESULT]:
+            groups = [[directory / name for name in group] for group in _OPTIONAL if group[0] not in files]
+            outdated = [path for group in groups if all(map(lexists, group)) for path in group]
     with ExitStack() as stack:
         for name, content in files.items():
             stack.enter_context(atomic.writing(directory / name, protect=protect)).write_bytes(content)
-    for name in outdated:
+    for path in outdated:
         with suppress(OSError):
-            if protect is None or not (directory / name).samefile(protect):
-                (directory / name).unlink()
+            if path.absolute() != protect:
+                path.unlink()

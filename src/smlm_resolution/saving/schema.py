@@ -38,6 +38,8 @@ def from_dict(data: Any, name: str = "The data") -> Estimate:
     try:
         result: Estimate = rebuilt(Estimate, data)
         _check_curves(result)
+        if not result.lags:
+            raise ValueError("lags is empty")
     except ValueError as error:
         raise InputError(
             f"{name} is damaged: {str(error).rstrip('.')}. Estimate and save it again."

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, fields
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,12 @@ from smlm_resolution.saving.plain import plain
 
 # Where a cell starts a formula. In many countries Excel also starts a new cell at each semicolon.
 _FORMULA = re.compile(r"(?:^|(?<=;))(?=[\s\"]*[=+\-@])")
+_FIRST_COLUMN = {"sigma.csv": "fit", "g.csv": "r_nm", "delta_g.csv": "r_nm", "axes.csv": "from_frames"}
+
+
+def as_text(cell: str) -> str:
+    """A user's text, marked so that no spreadsheet runs it as a formula."""
+    return _FORMULA.sub("'", cell)
 
 
 def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
@@ -23,7 +30,7 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     writer = csv.writer(stream)
     writer.writerow(header)
     for row in rows:
-        writer.writerow(_FORMULA.sub("'", cell) if isinstance(cell, str) else cell for cell in plain(row))
+        writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in plain(row))
     text = stream.getvalue()
     # Excel needs the byte-order mark to read accents; many scripts trip over it, so ASCII goes without.
     return text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace")
@@ -35,6 +42,20 @@ def curves(result: Estimate) -> dict[str, bytes]:
     if result.axis_lags:
         files["axes.csv"] = csv_bytes([f.name for f in fields(AxisLag)], map(astuple, result.axis_lags))
     return files
+
+
+def is_curves(path: Path) -> bool:
+    """Whether a file is one that `curves` made."""
+    return path.name in _FIRST_COLUMN and starts_with(path, f"{_FIRST_COLUMN[path.name]},")
+
+
+def starts_with(path: Path, header: str) -> bool:
+    """Whether a CSV file starts with `header`, also after a spreadsheet has saved it."""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            return file.read(100).replace(";", ",").replace('"', "").startswith(header)
+    except OSError:
+        return False
 
 
 def _sigma(result: Estimate) -> bytes:

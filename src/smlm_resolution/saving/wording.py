@@ -32,7 +32,7 @@ def figures_to_quote(result: Estimate) -> list[tuple[str, str]]:
 
 def lag_rows(result: Estimate) -> list[tuple[str, ...]]:
     """σxy(τ) as a table of text, the headings first."""
-    return [("Lag", "Width (nm)", "95% interval", "Pairs", "")] + [
+    rows = [
         (
             lag_label(lag.from_frames, lag.to_frames, result.frame_time_s),
             f"{lag.sigma_xy_nm:.2f}",
@@ -42,6 +42,7 @@ def lag_rows(result: Estimate) -> list[tuple[str, ...]]:
         )
         for lag in result.lags
     ]
+    return [("Lag", "Width (nm)", "95% interval", "Pairs", ""), *rows]
 
 
 def methods(result: Estimate) -> str:
@@ -66,7 +67,8 @@ def methods(result: Estimate) -> str:
     if joint := result.joint:
         sentences.append(
             "A joint fit of all lag bins, an extension of the published method in which the blur of the "
-            f"structure also measures the long lags, gave {_in_full(joint.sigma_xy_nm, joint.sigma_xy_ci95_nm)}."
+            "structure also measures the long lags, "
+            f"gave {_in_full(joint.sigma_xy_nm, joint.sigma_xy_ci95_nm)}."
         )
     return " ".join(sentences)
 

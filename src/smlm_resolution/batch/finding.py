@@ -1,0 +1,109 @@
+"""Which files are tables, and which files beside a table belong to it."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from smlm_resolution import readers, region_files
+from smlm_resolution.batch.summary import is_summary
+from smlm_resolution.errors import InputError
+from smlm_resolution.saving.tables import is_curves
+
+_SIDECARS = (".yaml",)
+_SETTINGS_FILES = (*_SIDECARS, ".yml", ".xml", "-protocol.txt")
+# Folders hold all sorts of files with these endings, so one that no reader knows is not a failure.
+_GENERAL = (".txt", ".xls", ".dat", ".gz", ".bin", ".npy")
+_REGION_WORD = re.compile(r"[ ._-](roi|rois|roiset|region|shapes)$")
+
+
+@dataclass(frozen=True)
+class Found:
+    """A table, the region files named after it, and the files that may say how to read it."""
+
+    path: Path
+    regions: tuple[Path, ...]
+    sidecars: tuple[Path, ...]
+
+
+def find_tables(paths: Sequence[Path]) -> tuple[list[Found], list[Path]]:
+    """The tables among `paths` and in its folders; and the files that the user may have meant to be used."""
+    is_table: dict[Path, bool] = {}
+    for path in paths:
+        if path.is_dir():
+            for file in _walk(path):
+                if _is_region(file):
+                    is_table.setdefault(file, False)
+                elif file.suffix.lower() in readers.SUFFIXES and not _is_accessory(file):
+                    is_table.setdefault(file, file.suffix.lower() not in _GENERAL or readers.recognises(file))
+        # A shell's * also brings in the files that lie beside tables.
+        elif not _is_accessory(path):
+            is_table[path] = not _is_region(path)
+
+    regions_in = cache(_regions_by_name)
+    found = []
+    for table in (file for file, wanted in is_table.items() if wanted):
+        named = regions_in(table.parent)
+        # cell.csv.geojson wins over cell.geojson, which cell.hdf5 would share.
+        regions = named.get(table.name.lower()) or named.get(_stem(table).lower(), [])
+        sidecars = (table.with_name(_stem(table) + ending) for ending in _SIDECARS)
+        found.append(Found(table, tuple(regions), tuple(filter(os.path.isfile, sidecars))))
+    if not found:
+        raise InputError(
+            f"There is no table of localizations in {', '.join(map(str, paths))}. "
+            "Choose the folder that holds them, or name the files."
+        )
+    used = {file for table in found for file in (table.path, *table.regions)}
+    return found, [file for file in is_table if file not in used]
+
+
+def _walk(top: Path) -> Iterator[Path]:
+    """The files below `top` in a fixed order, without hidden ones."""
+
+    def refuse(error: OSError) -> None:
+        if Path(error.filename) == top:
+            raise InputError(f"Cannot open the folder {top}: {error.strerror}. Check its permissions.")
+
+    for name, folders, files in os.walk(top, onerror=refuse):
+        here = Path(name)
+        folders[:] = sorted(filter(_visible, folders))
+        yield from (here / file for file in sorted(files) if _visible(file))
+
+
+def _visible(name: str) -> bool:
+    # ~$ marks Excel's lock files.
+    return not name.startswith((".", "~$"))
+
+
+def _stem(table: Path) -> str:
+    return Path(table.stem).stem if table.suffix.lower() == ".gz" else table.stem
+
+
+def _is_accessory(file: Path) -> bool:
+    """A sidecar, or one of our own outputs, which may well lie among the tables."""
+    return file.name.lower().endswith(_SETTINGS_FILES) or is_summary(file) or is_curves(file)
+
+
+def _is_region(file: Path) -> bool:
+    # By name too, so that a damaged region fails its table instead of being passed over.
+    suffix = file.suffix.lower()
+    return suffix in (".geojson", ".roi") or (
+        suffix in (".json", ".zip", ".csv") and region_files.recognises(file)
+    )
+
+
+def _regions_by_name(folder: Path) -> dict[str, list[Path]]:
+    """The folder's region files, under each table name that they may be meant for."""
+    named = defaultdict(list)
+    try:
+        files = sorted(folder.iterdir())
+    except OSError:
+        return {}
+    for file in files:
+        if _visible(file.name) and _is_region(file):
+            for name in {file.stem.lower(), _REGION_WORD.sub("", file.stem.lower())}:
+                named[name].append(file)
+    return named

@@ -1,0 +1,141 @@
+"""A batch from start to finish."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from smlm_resolution.batch import finding
+from smlm_resolution.batch.job import Job, finished, result_folder, store, work
+from smlm_resolution.batch.summary import Batch, Row, write_plot, write_table
+from smlm_resolution.errors import InputError
+from smlm_resolution.progress import Progress, silent
+from smlm_resolution.resolution.settings import Settings
+
+
+def run_batch(
+    paths: Iterable[str | PathLike[str]] | str | PathLike[str],
+    out_dir: str | PathLike[str],
+    *,
+    settings: Settings | Mapping[str, Any] | None = None,
+    read_options: Mapping[str, Any] | None = None,
+    roi_file: str | PathLike[str] | None = None,
+    roi_pixel_size_nm: float | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: Progress = silent,
+) -> Batch:
+    """Estimate every table in `paths`, but for those whose result in `out_dir` is up to date.
+
+    A table that gives no result becomes a row with its reason. Each result is saved as it arrives, and
+    the summary is written even when the run is stopped. Local workers are new processes that import the
+    main script, so a script must call this under ``if __name__ == "__main__":``.
+
+    Parameters
+    ----------
+    paths
+        Tables, and folders that are searched for tables at any depth.
+    settings, read_options
+        The keyword arguments of `estimate` and of `read`.
+    roi_file
+        The region for the tables that have no region file beside them.
+    roi_pixel_size_nm
+        The pixel of the image that ImageJ regions were drawn on, if it is not that of `read_options`.
+    scheduler, workers
+        The address of a Dask scheduler; or, without one, the number of local processes.
+    """
+    given = [_absolute(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)]
+    out = _absolute(out_dir)
+    chosen = settings if isinstance(settings, Settings) else Settings(**settings or {})
+    options = dict(read_options or {})
+    region_pixel_nm = roi_pixel_size_nm or options.get("pixel_size_nm")
+    fallback = None if roi_file is None else _absolute(roi_file)
+    progress(0, "Looking for tables")
+    tables, others = finding.find_tables(given)
+    base = _common_folder(given)
+
+    rows: list[Row] = []
+    jobs: dict[int, Job] = {}
+    for table in tables:
+        progress(0, "Looking for finished results")
+        row = Row(_name(table.path, base), result_folder(table.path, out))
+        if len(table.regions) > 1:
+            names = " and ".join(region.name for region in table.regions)
+            row = replace(row, reason=f"Several region files lie beside it: {names}. Keep one.")
+        else:
+            region = table.regions[0] if table.regions else fallback
+            job = Job(table.path, region, table.sidecars, chosen, options, region_pixel_nm)
+            result = finished(job, row.folder)
+            name = _name(region, base) if region else None
+            row = replace(row, region=name, result=result, reused=bool(result))
+            if not result:
+                jobs[len(rows)] = job
+        rows.append(row)
+
+    def so_far() -> Batch:
+        return Batch(out, tuple(rows), tuple(_name(file, base) for file in others if file != fallback))
+
+    # Also finds out, before the long work, whether the folder can be written to.
+    write_table(so_far())
+    try:
+        if jobs:
+            _run(jobs, rows, scheduler, workers, progress)
+    finally:
+        write_table(so_far())
+    progress(1, "Drawing the comparison")
+    write_plot(so_far())
+    return so_far()
+
+
+def _run(
+    jobs: Mapping[int, Job], rows: list[Row], scheduler: str | None, workers: int | None, progress: Progress
+) -> None:
+    """Do the jobs, and put each outcome into the row of that number."""
+    from smlm_resolution.batch import cluster
+
+    numbers, done = list(jobs), 0
+    progress(0, f"Connecting to {scheduler}" if scheduler else "Starting the workers")
+    count = (
+        min(workers, len(jobs)) if workers else cluster.local_workers([_size(j.table) for j in jobs.values()])
+    )
+    with cluster.connected(scheduler, count) as client:
+
+        def tick(has_workers: bool) -> None:
+            step = (
+                f"{done} of {len(jobs)} tables done" if has_workers else "Waiting for the cluster's workers"
+            )
+            progress(done / len(jobs), step)
+
+        for index, outcome in cluster.outcomes(client, work, list(jobs.values()), tick):
+            row = rows[numbers[index]]
+            try:
+                if isinstance(outcome, str):
+                    raise InputError(outcome)
+                rows[numbers[index]] = replace(row, result=store(outcome, row.folder))
+            except InputError as error:
+                rows[numbers[index]] = replace(row, reason=str(error))
+            done += 1
+
+
+def _absolute(path: str | PathLike[str]) -> Path:
+    # Links are not followed: a region file lies beside the link that the user sees.
+    return Path(os.path.normpath(Path(path).absolute()))
+
+
+def _common_folder(paths: Sequence[Path]) -> Path | None:
+    with suppress(ValueError):  # on different Windows drives
+        return Path(os.path.commonpath([path if path.is_dir() else path.parent for path in paths]))
+    return None
+
+
+def _name(path: Path, base: Path | None) -> str:
+    name = path.relative_to(base).as_posix() if base and path.is_relative_to(base) else str(path)
+    # A name that is not valid Unicode cannot be drawn or written.
+    return name.encode(errors="replace").decode()
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.is_file() else 0

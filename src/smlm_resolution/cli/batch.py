@@ -1,0 +1,55 @@
+"""``batch``: many tables at once."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from smlm_resolution.cli.options import Filters, Json, Reading, Roi, option
+from smlm_resolution.cli.output import progress_bar, show, tell
+from smlm_resolution.cli.settings import Method
+
+
+def batch(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Tables, or folders of them.")],
+    out: Annotated[Path, option("--out", "DIR", "The folder for summary.csv and each table's result.")],
+    reading: Reading,
+    filters: Filters,
+    method: Method,
+    roi: Roi,
+    scheduler: Annotated[
+        str | None, option("--scheduler", "ADDRESS", "A Dask scheduler. Default: use this computer.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Tables at a time on this computer.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Estimate many tables, each in the region file beside it. Run again, it does only what has changed."""
+    from smlm_resolution.batch import run_batch
+
+    if scheduler and workers:
+        raise typer.BadParameter(
+            "--workers is for this computer: a --scheduler has its own. Give one of them."
+        )
+    settings = method.settings(filters)
+    try:
+        with progress_bar() as progress:
+            result = run_batch(
+                paths,
+                out,
+                settings=settings,
+                read_options=reading.given(),
+                roi_file=roi.roi_file,
+                roi_pixel_size_nm=roi.roi_pixel_size_nm,
+                scheduler=scheduler,
+                workers=workers,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        tell("Stopped. Finished tables are saved: run the same command again for the rest.")
+        raise typer.Exit(130) from None
+    tell(*(f"Failed: {row.file}: {row.reason}" for row in result.failed))
+    show(result, as_json)
+    if result.failed:
+        raise typer.Exit(1)
