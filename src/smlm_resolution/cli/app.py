@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from smlm_resolution._version import __version__
-from smlm_resolution.cli import batch, estimate, gui, info
+from smlm_resolution.cli import batch, estimate, frc, gui, info, rulers, simulate, undrift
 from smlm_resolution.cli.command import command
 from smlm_resolution.cli.options import option
 
@@ -22,6 +22,10 @@ for _function in (
     gui.demo,
     info.info,
     estimate.estimate,
+    undrift.undrift,
+    frc.frc,
+    rulers.rulers,
+    simulate.simulate,
     batch.batch,
 ):
     app.command()(command(_function))

@@ -101,7 +101,7 @@ class Scene:
         if rows > _MOST_ROWS or self.frames > _MOST_FRAMES:
             raise InputError(
                 f"The scene needs about {rows:.1e} localizations or molecules and {self.frames:,} frames; "
-                f"the limits are {_MOST_ROWS:.0e} and {_MOST_FRAMES:,}. Choose a smaller field or fewer frames."
+                f"the limits are {_MOST_ROWS:.0e} and {_MOST_FRAMES:,}. Reduce the field or the frames."
             )
         return replace(self, field_nm=field_nm, n_localizations=None)
 

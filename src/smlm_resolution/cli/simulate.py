@@ -1,0 +1,93 @@
+"""``simulate``: an acquisition with its ground truth."""
+
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from smlm_resolution.cli.options import Json, Seed, option
+from smlm_resolution.cli.output import print_json
+from smlm_resolution.errors import InputError
+
+
+def _change(name: str, metavar: str, help: str) -> Any:
+    return option(name, metavar, help, "Changes to the scene")
+
+
+@dataclass(frozen=True)
+class _Changes:
+    """Fields of `Scene`."""
+
+    structure: Annotated[
+        str | None, _change("--structure", "NAME", "rulers, pores, clusters, filaments or membrane.")
+    ] = None
+    photophysics: Annotated[
+        str | None, _change("--photophysics", "NAME", "dstorm, dstorm-fast, palm or paint.")
+    ] = None
+    field_nm: Annotated[float | None, _change("--field", "NM", "The side of the field.")] = None
+    n_localizations: Annotated[
+        int | None, _change("--localizations", "N", "Size the field to give about this many.")
+    ] = None
+    density: Annotated[float | None, _change("--density", "FACTOR", "More or fewer objects per area.")] = None
+    frames: Annotated[int | None, _change("--frames", "N", "The length of the movie.")] = None
+    frame_time_s: Annotated[float | None, _change("--frame-time", "S", "Seconds a frame.")] = None
+    precision_nm: Annotated[float | None, _change("--precision", "NM", "The median precision.")] = None
+    precision_y_nm: Annotated[float | None, _change("--precision-y", "NM", "Where y differs from x.")] = None
+    precision_z_nm: Annotated[float | None, _change("--precision-z", "NM", "Makes the table 3D.")] = None
+    precision_spread: Annotated[
+        float | None, _change("--precision-spread", "SD", "Mixed precisions: the spread of their logarithm.")
+    ] = None
+    background: Annotated[
+        float | None, _change("--background", "SHARE", "The share that belongs to no molecule.")
+    ] = None
+    drift: Annotated[str | None, _change("--drift", "KIND", "none, paper or residual.")] = None
+    drift_speed_nm_per_s: Annotated[
+        float | None, _change("--drift-speed", "NM/S", "The steady part of the paper's drift.")
+    ] = None
+    drift_rms_nm: Annotated[float | None, _change("--drift-rms", "NM", "The size of residual drift.")] = None
+    drift_time_s: Annotated[
+        float | None, _change("--drift-time", "S", "The correlation time of residual drift.")
+    ] = None
+    diffusion_nm2_per_s: Annotated[
+        float | None, _change("--diffusion", "NM2/S", "Each molecule's diffusion coefficient.")
+    ] = None
+    beads: Annotated[int | None, _change("--beads", "N", "Fiducial beads.")] = None
+
+
+def simulate(
+    out: Annotated[Path, option("--out", "CSV", "The table to write, in ThunderSTORM's format.")],
+    changes: _Changes,
+    scene: Annotated[
+        str,
+        option(
+            "--scene",
+            "NAME",
+            "rulers (the paper's), drifting-rulers, diffusing-rulers, pores, pores-3d, clusters, filaments "
+            "or membrane.",
+        ),
+    ] = "rulers",
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Simulate an acquisition, with its ground truth."""
+    from smlm_resolution import simulation
+    from smlm_resolution.export import write_thunderstorm
+
+    given = {name: value for name, value in vars(changes).items() if value is not None}
+    try:
+        made = simulation.simulate(scene, seed=seed, **given)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+    locs = made.locs
+    if not len(locs):
+        raise InputError("No molecule shone. Choose a larger field or more frames.")
+    truth: dict[str, Any] = {"molecule": locs.molecule}
+    for name, values in (("true", made.true_nm), ("drift", made.drift_nm[locs.frame.astype(int)])):
+        truth |= {f"{name}_{axis} [nm]": along.round(3) for axis, along in zip("xyz", values.T, strict=False)}
+    # ThunderSTORM counts frames from 1.
+    write_thunderstorm(replace(locs, frame=locs.frame + 1), out, truth)
+    if as_json:
+        print_json({"schema": 1, "n_localizations": len(locs), "seed": seed, "scene": asdict(made.scene)})
+    else:
+        print(f"Wrote {len(locs):,} localizations to {out}")

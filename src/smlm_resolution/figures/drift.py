@@ -1,0 +1,58 @@
+"""The plots of a drift correction."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from smlm_resolution.drift.correction import DriftCorrection
+from smlm_resolution.figures.curves import draw_comparison
+from smlm_resolution.figures.style import LIGHT, SMALL_FONT_SIZE, Theme, legend, new_figure, style_axes
+
+
+def draw_trajectory(ax: Axes, result: DriftCorrection, theme: Theme = LIGHT) -> None:
+    """The drift along each axis against time."""
+    seconds = result.locs.frame_time_s
+    frames = result.trajectory.frames
+    if len(frames) < 2:
+        frames = result.locs.frame[[result.locs.frame.argmin(), result.locs.frame.argmax()]]
+    for k, along in enumerate(result.trajectory.at(frames).T):
+        ax.plot((frames - frames[0]) * (seconds or 1), along, color=theme.colour(k), lw=1, label="xyz"[k])
+    style_axes(ax, theme, xlabel=f"Time from the start ({'s' if seconds else 'frames'})", ylabel="Drift (nm)")
+    legend(ax, theme, loc="lower left", bbox_to_anchor=(0, 1.01), ncols=3, borderpad=0)
+
+
+def draw_before_after(ax: Axes, result: DriftCorrection, theme: Theme = LIGHT) -> None:
+    """σxy(τ) before and after the correction, with the window marked."""
+    named = (
+        [("Before", result.before), ("After", result.after)]
+        if result.corrected
+        else [("No drift", result.before)]
+    )
+    draw_comparison(ax, [(name, estimate) for name, estimate in named if estimate], theme)
+    if result.corrected:
+        mark_window(ax, result.window_frames * (result.locs.frame_time_s or 1), theme)
+
+
+def mark_window(ax: Axes, lag: float, theme: Theme = LIGHT) -> None:
+    """A line at the drift window on a lag axis: beyond it, σxy should be level."""
+    ax.axvline(lag, color=theme.muted, lw=1, ls=":")
+    ax.annotate(
+        "window",
+        (lag, 1),
+        (-2, -2),
+        xycoords=ax.get_xaxis_transform(),
+        textcoords="offset points",
+        rotation=90,
+        ha="right",
+        va="top",
+        color=theme.muted,
+        fontsize=SMALL_FONT_SIZE,
+    )
+
+
+def drift_figure(result: DriftCorrection, theme: Theme = LIGHT) -> Figure:
+    """Both plots, side by side."""
+    figure = new_figure(7, 2.9, theme)
+    left, right = figure.subplots(1, 2)
+    draw_trajectory(left, result, theme)
+    draw_before_after(right, result, theme)
+    return figure
