@@ -26,3 +26,14 @@ def shared_data():
 @pytest.fixture(scope="session")
 def npc_path(shared_data):
     return shared_data / "experiments" / "dstorm_npc_veatch.mat"
+
+
+@pytest.fixture(scope="session")
+def cell_csv(tmp_path_factory):
+    """A small simulated ThunderSTORM table."""
+    from smlm_resolution.export import write_thunderstorm
+    from smlm_resolution.simulation import simulate
+
+    path = tmp_path_factory.mktemp("table") / "cell.csv"
+    write_thunderstorm(simulate(field_nm=12_000, precision_spread=0.2).locs, path)
+    return path

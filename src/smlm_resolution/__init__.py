@@ -6,20 +6,33 @@ The names in ``__all__`` are the public interface. Every submodule is private an
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from smlm_resolution._version import __version__
+from smlm_resolution._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from smlm_resolution.errors import Cancelled, InputError
-    from smlm_resolution.localizations import Localizations
+    from smlm_resolution.correlation.counting import count_pairs as count_pairs
+    from smlm_resolution.errors import Cancelled as Cancelled
+    from smlm_resolution.errors import InputError as InputError
+    from smlm_resolution.localizations import Localizations as Localizations
+    from smlm_resolution.readers import read as read
+    from smlm_resolution.resolution.estimation import estimate as estimate
+    from smlm_resolution.saving import load as load
+    from smlm_resolution.saving import save as save
+    from smlm_resolution.simulation import simulate as simulate
 
 # Loaded on first use, so that `--help` and napari's plugin discovery import nothing heavy.
 _HOMES = {
     "Cancelled": "errors",
     "InputError": "errors",
     "Localizations": "localizations",
+    "count_pairs": "correlation.counting",
+    "estimate": "resolution.estimation",
+    "read": "readers",
+    "load": "saving",
+    "save": "saving",
+    "simulate": "simulation",
 }
 
-__all__ = ["Cancelled", "InputError", "Localizations", "__version__"]
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
@@ -29,4 +42,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return [*__all__, "__version__"]

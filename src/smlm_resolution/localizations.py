@@ -44,6 +44,8 @@ class Source:
         The keyword arguments that `read` was given, fit for JSON.
     notes
         Sentences for the user: what was assumed, and which rows were dropped.
+    modified_ns, sha256
+        When the file had last changed as it was read, and its hash, which saving a result fills in.
     """
 
     path: Path | None = None
@@ -55,6 +57,8 @@ class Source:
     pixel_size_nm: tuple[float, float] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    modified_ns: int | None = None
+    sha256: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

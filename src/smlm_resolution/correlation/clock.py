@@ -28,7 +28,9 @@ class Clock:
         first = float(frame.min()) if len(frame) else 0.0
         span = float(frame.max()) - first if len(frame) else 0.0
         if span >= 2.0**52:
-            raise InputError(f"The frames span {span:.3g}. Remove the stray rows, or choose a range with --frames.")
+            raise InputError(
+                f"The frames span {span:.3g}. Remove the stray rows, or choose a range with --frames."
+            )
         whole_bits = math.ceil(math.log2(span + 2))
         on_grid = _on_grid(frame, first)
         width = 31 if whole_bits + (0 if on_grid else _COARSEST_BITS) <= 31 else 62
@@ -58,17 +60,26 @@ class Timeline:
             ticks = np.flatnonzero(counts)
             return cls(clock, ticks, counts[ticks])
         times, counts = np.unique(frame, return_counts=True)
-        return cls(clock, np.rint((times - clock.first_frame) * clock.ticks_per_frame).astype(np.int64), counts)
+        return cls(
+            clock, np.rint((times - clock.first_frame) * clock.ticks_per_frame).astype(np.int64), counts
+        )
 
     def pairs(self, lag_edges_frames: Sequence[int] | np.ndarray) -> np.ndarray:
         """The unordered pairs in each lag bin, at any distance."""
         thresholds = self.clock.thresholds(lag_edges_frames).astype(np.int64)
         return -np.diff(_pairs_at_least(self.ticks, self.counts, thresholds))
 
-    def quantile(self, share: float) -> float:
-        """The frame, counted from the first, by which `share` of the localizations have been seen."""
+    @property
+    def last_edge(self) -> int:
+        """A lag edge beyond every pair, also off a frame grid."""
+        return int(self.clock.span_frames) + 2
+
+    @property
+    def usual_span(self) -> int:
+        """The acquisition's length in frames, unmoved by a few stray times."""
         total = np.cumsum(self.counts)
-        return float(self.ticks[np.searchsorted(total, share * total[-1])] / self.clock.ticks_per_frame)
+        first, last = self.ticks[np.searchsorted(total, np.array([0.01, 0.99]) * total[-1])]
+        return int((last - first) / self.clock.ticks_per_frame)
 
 
 @njit(nogil=True, cache=True)

@@ -13,6 +13,7 @@ import numpy as np
 from smlm_resolution.correlation import kernel
 from smlm_resolution.correlation.clock import Clock
 from smlm_resolution.correlation.edges import rising, whole_lags
+from smlm_resolution.correlation.simd import GROUP
 from smlm_resolution.correlation.strips import (
     COLUMNS_PER_REACH,
     STRIPS_PER_REACH,
@@ -89,7 +90,12 @@ def count_pairs(
     width = (edges[-1] - edges[0]) / size
     even = np.allclose(np.diff(edges), width, rtol=1e-9, atol=0) and edges[0] <= edges[-1] / 2
     shape = _Shape(
-        kernel.EVEN_RINGS if even else kernel.ANY_RINGS, size, edges, edges[-1], _NUDGE / (width * units), edges[0] / width
+        kernel.EVEN_RINGS if even else kernel.ANY_RINGS,
+        size,
+        edges,
+        edges[-1],
+        _NUDGE / (width * units),
+        edges[0] / width,
     )
     return _count(locs, shape, lag_edges_frames, tile_nm, threads, progress)
 
@@ -143,7 +149,7 @@ class _Shape:
 
     def bins(self, thresholds: np.ndarray) -> kernel.Bins:
         units = units_per_nm(self.reach_nm)
-        never = np.full(-len(thresholds) % kernel.GROUP, np.iinfo(thresholds.dtype).max, thresholds.dtype)
+        never = np.full(-len(thresholds) % GROUP, np.iinfo(thresholds.dtype).max, thresholds.dtype)
         return kernel.Bins(
             self.kind,
             self.size,
@@ -173,7 +179,9 @@ def _count(
     side_nm = strips_per_tile * strip_nm or None
     if not len(locs):
         nothing = np.zeros((0, len(lags) - 1, shape.size), np.int64)
-        return PairCounts(shape.edges_nm, lags, nothing, side_nm, np.zeros((0, 2), np.int64), np.zeros(0, np.int64))
+        return PairCounts(
+            shape.edges_nm, lags, nothing, side_nm, np.zeros((0, 2), np.int64), np.zeros(0, np.int64)
+        )
     threads = threads or available_threads()
     progress(0.0, _STEP)
     clock = Clock.of(locs.frame)
@@ -216,6 +224,7 @@ def _run(
     stop_flag, lock = np.zeros(1, np.bool_), Lock()
 
     def work() -> None:
+        buffers, odd = kernel.new_buffers(strips.tick.dtype), np.zeros(counts.shape[1], np.int64)
         while not stop_flag[0]:
             with lock:
                 task = next(waiting, None)
@@ -226,7 +235,7 @@ def _run(
             own[:, 3] -= first
             # A tile can span two tasks, so each task counts apart.
             found = np.zeros((last - first + 1, counts.shape[1]), np.int64)
-            kernel.count_runs(strips, own, bins, found, stop_flag)
+            kernel.count_runs(strips, own, bins, found, buffers, odd, stop_flag)
             with lock:
                 counts[first : last + 1] += found
                 finished.append(task)

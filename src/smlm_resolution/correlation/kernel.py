@@ -1,25 +1,27 @@
 """The compiled pair counter.
 
-The search appends the displacements of nearby pairs to small buffers. When those are full, branch-free
-loops turn them into bin numbers, and a last loop increments the histogram. No list of pairs is ever kept.
+The search appends the bin numbers of nearby pairs to a small buffer, and a second loop empties that into the
+histogram, so no list of pairs is ever kept. Bins other than even rings take a detour: the search appends
+displacements, and branch-free loops turn those into bin numbers.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from smlm_resolution.correlation.simd import LANES, append, choose
+from smlm_resolution.correlation.simd import GROUP, LANES, add_rows, append_bins, append_steps, choose
 from smlm_resolution.correlation.strips import COLUMNS_PER_REACH, Strips
 
 EVEN_RINGS, ANY_RINGS, SQUARES, DEPTHS = range(4)
 
-GROUP = 4
-"""Lag thresholds are compared this many at a time, and padded to a multiple of it."""
-
-_BUFFER = 1024
+_BUFFER = 4096
 _MOST_COMPARED = 96
 _NEXT_COLUMNS = COLUMNS_PER_REACH + 1
+
+# Without reference counting, which costs an atomic operation each time an array is passed on.
+_loop = njit(nogil=True, cache=True, error_model="numpy", _nrt=False)
 
 
 class Bins(NamedTuple):
@@ -37,19 +39,19 @@ class Bins(NamedTuple):
     thresholds: np.ndarray
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
-def even_rings(dx: np.ndarray, dy: np.ndarray, n: int, bins: Bins, out: np.ndarray) -> None:
-    """Equal bins of the distance."""
-    outside, per_unit, offset = np.float32(bins.size), bins.per_unit, bins.offset
-    for k in range(n):
-        u, v = np.float32(dx[k]), np.float32(dy[k])
-        place = np.sqrt(u * u + v * v) * per_unit - offset
-        out[k] = np.int32(place if (place >= 0) & (place < outside) else outside)
+def new_buffers(tick_type: np.dtype) -> tuple[np.ndarray, ...]:
+    """One thread's dx, dy, dt, dz and bin numbers, each starting on a cache line."""
+    buffers = []
+    for dtype in (np.int32, np.int32, tick_type, np.float32, np.int32):
+        room = np.zeros(_BUFFER + 3 * LANES, dtype)
+        buffers.append(room[-room.ctypes.data % 64 // room.itemsize :])
+    return tuple(buffers)
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@_loop
 def _any_rings(dx: np.ndarray, dy: np.ndarray, n: int, bins: Bins, out: np.ndarray) -> None:
-    out[:n] = -1
+    for k in range(n):
+        out[k] = -1
     for edge in bins.squared_edges:
         for k in range(n):
             u, v = np.float32(dx[k]), np.float32(dy[k])
@@ -59,7 +61,7 @@ def _any_rings(dx: np.ndarray, dy: np.ndarray, n: int, bins: Bins, out: np.ndarr
         out[k] = outside if out[k] < 0 else out[k]
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@_loop
 def _squares(dx: np.ndarray, dy: np.ndarray, dt: np.ndarray, n: int, bins: Bins, out: np.ndarray) -> None:
     """A square grid centred on zero, of the later localization's position less the earlier one's."""
     side, outside = np.float32(np.rint(np.sqrt(bins.size))), np.float32(bins.size)
@@ -70,7 +72,7 @@ def _squares(dx: np.ndarray, dy: np.ndarray, dt: np.ndarray, n: int, bins: Bins,
         out[k] = np.int32(v * side + u if (u >= 0) & (u < side) & (v >= 0) & (v < side) else outside)
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@_loop
 def _depths(dx: np.ndarray, dy: np.ndarray, dz: np.ndarray, n: int, bins: Bins, out: np.ndarray) -> None:
     """Equal bins of |dz|, for the pairs within reach laterally."""
     outside, per_unit, reach_squared = np.float32(bins.size), bins.per_unit, bins.reach_squared
@@ -79,10 +81,9 @@ def _depths(dx: np.ndarray, dy: np.ndarray, dz: np.ndarray, n: int, bins: Bins, 
         out[k] = np.int32(place if (u * u + v * v < reach_squared) & (place < outside) else outside)
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
-def add_lag_rows(dt: np.ndarray, n: int, bins: Bins, out: np.ndarray) -> None:
-    """Add to each bin number the start of its lag's row."""
-    thresholds, row, whole = bins.thresholds, np.int32(bins.size + 1), dt.dtype.type
+@_loop
+def _add_lag_rows(dt: np.ndarray, n: int, thresholds: np.ndarray, row: int, out: np.ndarray) -> None:
+    """Move each bin number down a row for each threshold that its lag reaches."""
     if len(thresholds) > _MOST_COMPARED:
         for k in range(n):
             lag, below, left = abs(dt[k]), 0, len(thresholds)
@@ -93,27 +94,21 @@ def add_lag_rows(dt: np.ndarray, n: int, bins: Bins, out: np.ndarray) -> None:
             out[k] += row * (below + (thresholds[below] <= lag))
         return
     for first in range(0, len(thresholds), GROUP):
-        a, b, c, d = thresholds[first], thresholds[first + 1], thresholds[first + 2], thresholds[first + 3]
-        for k in range(n):
-            lag, place = whole(abs(dt[k])), out[k]
-            place = np.int32(place + row) if lag >= a else place
-            place = np.int32(place + row) if lag >= b else place
-            place = np.int32(place + row) if lag >= c else place
-            out[k] = np.int32(place + row) if lag >= d else place
+        group = to_fixed_tuple(thresholds[first:], GROUP)
+        for k in range(0, n, LANES):
+            add_rows(dt, k, group, row, out)
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@_loop
 def _flush(buffers: tuple, n: int, bins: Bins, even: np.ndarray, odd: np.ndarray) -> None:
     dx, dy, dt, dz, place = buffers
-    if bins.kind == EVEN_RINGS:
-        even_rings(dx, dy, n, bins, place)
-    elif bins.kind == ANY_RINGS:
+    if bins.kind == ANY_RINGS:
         _any_rings(dx, dy, n, bins, place)
     elif bins.kind == SQUARES:
         _squares(dx, dy, dt, n, bins, place)
-    else:
+    elif bins.kind == DEPTHS:
         _depths(dx, dy, dz, n, bins, place)
-    add_lag_rows(dt, n, bins, place)
+    _add_lag_rows(dt, n, bins.thresholds[GROUP if bins.kind == EVEN_RINGS else 0 :], bins.size + 1, place)
     # Two histograms take turns, so that a repeated bin need not wait for its last increment.
     for k in range(n >> 2):
         even[np.uint32(place[4 * k])] += 1
@@ -140,24 +135,35 @@ def _seek(strips: Strips, strip: int, step: int, least: int) -> tuple[int, int]:
     for other in range(strip + 1, min(strip + step + 1, len(strips.ids))):
         if strips.ids[other] == strips.ids[strip] + step:
             start, stop = strips.starts[other], strips.starts[other + 1]
-            return start + np.searchsorted(strips.column[start:stop], least), stop
+            end = stop
+            while start < end:
+                middle = (start + end) >> 1
+                start, end = (middle + 1, end) if strips.column[middle] < least else (start, middle)
+            return start, stop
     return 0, 0
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
-def count_runs(strips: Strips, runs: np.ndarray, bins: Bins, counts: np.ndarray, stop_flag: np.ndarray) -> None:
+@_loop
+def count_runs(
+    strips: Strips,
+    runs: np.ndarray,
+    bins: Bins,
+    counts: np.ndarray,
+    buffers: tuple,
+    odd: np.ndarray,
+    stop_flag: np.ndarray,
+) -> None:
     """Add each pair whose first point lies in one of `runs` to its run's histogram in `counts`.
 
     A run is (strip, first row, stop row, histogram), and runs of one histogram are adjacent. The work is
     abandoned once another thread sets ``stop_flag[0]``.
     """
     x, y, tick, z, column, _, starts = strips
-    room = _BUFFER + LANES
-    dx, dy, dt = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, tick.dtype)
-    dz = np.empty(room, np.float32)
-    buffers = (dx, dy, dt, dz, np.empty(room, np.int32))
-    odd = np.zeros(counts.shape[1], np.int64)
-    reach_squared, with_z, n = bins.reach_squared, len(z) > 0, 0
+    dx, dy, dt, dz, place = buffers
+    columns, rings = (x, y, tick), (bins.per_unit, bins.offset, np.float32(bins.size))
+    group, row_size = to_fixed_tuple(bins.thresholds, GROUP), np.int32(bins.size + 1)
+    direct, with_z = bins.kind == EVEN_RINGS, bins.kind == DEPTHS
+    with_dt, n = not direct or len(bins.thresholds) > GROUP, 0
     for run in range(len(runs)):
         strip, i, run_stop, even = runs[run, 0], runs[run, 1], runs[run, 2], counts[runs[run, 3]]
         high0, stop0 = i, starts[strip + 1]
@@ -177,15 +183,19 @@ def count_runs(strips: Strips, runs: np.ndarray, bins: Bins, counts: np.ndarray,
                     continue
                 for row in range(i, cell_stop):
                     me = np.uint64(row)
-                    x0, y0, tick0, z0 = x[me], y[me], tick[me], z[me] if with_z else np.float32(0)
+                    point = (x[me], y[me], tick[me])
                     j = row + 1 if low < 0 else low
                     while j < high:
-                        mask, kept = choose(x, y, j, high, x0, y0, reach_squared)
-                        append(x, j, x0, mask, dx, n)
-                        append(y, j, y0, mask, dy, n)
-                        append(tick, j, tick0, mask, dt, n)
-                        if with_z:
-                            append(z, j, z0, mask, dz, n)
+                        mask, kept = choose(columns, j, high, point, bins.reach_squared)
+                        if direct:
+                            append_bins(columns, j, point, rings, group, row_size, mask, place, n)
+                        else:
+                            append_steps(x, j, point[0], mask, dx, n)
+                            append_steps(y, j, point[1], mask, dy, n)
+                            if with_z:
+                                append_steps(z, j, z[me], mask, dz, n)
+                        if with_dt:
+                            append_steps(tick, j, point[2], mask, dt, n)
                         n += kept
                         j += LANES
                         if n >= _BUFFER:

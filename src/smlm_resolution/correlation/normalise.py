@@ -1,7 +1,6 @@
 """From pair counts to g(r, τ)."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from shapely.geometry.base import BaseGeometry
@@ -41,13 +40,6 @@ class Correlation:
     def g(self) -> np.ndarray:
         """g[lag bin, distance bin]; NaN where no pair can lie."""
         return ratio(self.counts.total, np.outer(self.lag_pairs, self.ring_share))
-
-    def regrouped(self, lag_edges_frames: Sequence[int] | np.ndarray) -> "Correlation":
-        """Merge lag bins. The new edges must be among the old."""
-        cuts = np.searchsorted(self.counts.lag_edges_frames, lag_edges_frames)
-        per_tile = np.add.reduceat(self.counts.per_tile[:, : cuts[-1]], cuts[:-1], axis=1)
-        counts = replace(self.counts, lag_edges_frames=np.array(lag_edges_frames), per_tile=per_tile)
-        return Correlation(counts, np.add.reduceat(self.lag_pairs[: cuts[-1]], cuts[:-1]), self.ring_share)
 
 
 def ring_share(region: BaseGeometry, r_edges_nm: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The two vector steps of the pair search, written as LLVM vectors.
+"""The vector steps of the pair counter, written as LLVM vectors.
 
 A point has only tens of candidates in a slice, too few for an auto-vectorised loop, whose scalar remainder
 would do most of the work. These steps always take `LANES` candidates, and LLVM maps them onto AVX-512,
@@ -15,80 +15,170 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 16
+GROUP = 15
+"""Lag thresholds are searched this many at a time, so they are padded to a multiple of it."""
 
 _I32 = ir.IntType(32)
-_MASK = ir.VectorType(ir.IntType(1), LANES)
+_INTEGERS = ir.VectorType(_I32, LANES)
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _BITS = ir.IntType(LANES)
 
 
-def _can_compress(context: Any) -> bool:
-    """Only AVX-512 packs chosen lanes in one instruction; elsewhere it is cheaper to keep them all."""
-    return "+avx512f" in context.codegen().magic_tuple()[2]
+class _Lanes:
+    """Emits vector instructions."""
 
+    def __init__(self, context: Any, builder: Any) -> None:
+        self.context, self.builder = context, builder
+        # Only AVX-512 packs chosen lanes in one instruction; elsewhere it is cheaper to keep them all.
+        self.packs = "+avx512f" in context.codegen().magic_tuple()[2]
 
-def _splat(builder: Any, value: Any) -> Any:
-    vector = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, _I32(0))
-    return builder.shuffle_vector(vector, vector, ir.VectorType(_I32, LANES)(None))
+    def splat(self, value: Any) -> Any:
+        vector = self.builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, _I32(0))
+        return self.builder.shuffle_vector(vector, vector, _INTEGERS(None))
 
+    def address(self, array_type: Any, array: Any, index: Any) -> Any:
+        data = self.context.make_array(array_type)(self.context, self.builder, array).data
+        vector = ir.VectorType(self.context.get_data_type(array_type.dtype), LANES)
+        return self.builder.bitcast(self.builder.gep(data, [index]), vector.as_pointer())
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    vector = ir.VectorType(context.get_data_type(array_type.dtype), LANES)
-    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+    def load(self, array_type: Any, array: Any, index: Any) -> Any:
+        return self.builder.load(self.address(array_type, array, index), align=4)
 
+    def differences(self, array_type: Any, array: Any, index: Any, origin: Any) -> Any:
+        subtract = self.builder.fsub if isinstance(array_type.dtype, types.Float) else self.builder.sub
+        return subtract(self.load(array_type, array, index), self.splat(origin))
 
-def _differences(context: Any, builder: Any, array_type: Any, array: Any, first: Any, origin: Any) -> Any:
-    values = builder.load(_address(context, builder, array_type, array, first), align=4)
-    subtract = builder.fsub if isinstance(array_type.dtype, types.Float) else builder.sub
-    return subtract(values, _splat(builder, origin))
+    def squared_distances(self, array_type: Any, columns: Any, index: Any, point: Any) -> Any:
+        """From a point to the candidates; `columns` and `point` are tuples that start with x and y."""
+        b, squares = self.builder, []
+        for axis in range(2):
+            values, origin = b.extract_value(columns, axis), b.extract_value(point, axis)
+            step = b.sitofp(self.differences(array_type, values, index, origin), _FLOATS)
+            squares.append(b.fmul(step, step))
+        return b.fadd(*squares)
+
+    def call(self, name: str, *args: Any) -> Any:
+        signature = ir.FunctionType(args[0].type, [arg.type for arg in args])
+        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, signature, name), args)
+
+    def store_kept(self, vector: Any, mask: Any, array_type: Any, array: Any, index: Any) -> None:
+        b, dtype = self.builder, array_type.dtype
+        if not self.packs:
+            b.store(vector, self.address(array_type, array, index), align=4)
+            return
+        width = 512 // dtype.bitwidth
+        kind = f"v{width}{'f' if isinstance(dtype, types.Float) else 'i'}{dtype.bitwidth}"
+        for first in range(0, LANES, width):
+            order = ir.VectorType(_I32, width)(list(range(first, first + width)))
+            piece = b.shuffle_vector(vector, vector, order)
+            bits = b.trunc(b.lshr(mask, mask.type(first)), ir.IntType(width))
+            lanes = b.bitcast(bits, ir.VectorType(ir.IntType(1), width))
+            packed = self.call(f"llvm.x86.avx512.mask.compress.{kind}", piece, piece.type(None), lanes)
+            b.store(
+                packed, b.bitcast(self.address(array_type, array, index), packed.type.as_pointer()), align=4
+            )
+            index = b.add(index, b.zext(b.ctpop(bits), index.type))
+
+    def add_rank(self, place: Any, lags: Any, group: Any, step: Any) -> Any:
+        """Add one `step` for each threshold that |lag| reaches.
+
+        A binary search without loads or branches: each level picks its threshold by the comparisons so far.
+        """
+        b = self.builder
+        lags = b.select(b.icmp_signed("<", lags, lags.type(None)), b.neg(lags), lags)
+        edges = [self.splat(edge) for edge in cgutils.unpack_tuple(b, group)]
+        while edges:
+            half = len(edges) // 2
+            above = b.icmp_signed(">=", lags, edges[half])
+            place = b.select(above, b.add(place, self.splat(b.mul(step, _I32(half + 1)))), place)
+            edges = [b.select(above, edges[half + 1 + k], edges[k]) for k in range(half)]
+        return place
 
 
 @intrinsic
-def choose(_: Any, x: Any, y: Any, first: Any, stop: Any, x0: Any, y0: Any, reach_squared: Any) -> Any:
-    """Which of the candidates from `first` to keep, as a bit mask and its count.
+def choose(_: Any, columns: Any, first: Any, stop: Any, point: Any, reach_squared: Any) -> Any:
+    """Which of the candidates from `first` to keep, as a bit mask and a count.
 
-    None at or after `stop` is kept, and every other within reach of (x0, y0) is. Some beyond reach may be.
+    None at or after `stop` is kept, and every other within reach of `point` is. Some beyond reach may be.
     """
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        xs, ys, start, end, own_x, own_y, limit = args
-        floats = ir.VectorType(ir.FloatType(), LANES)
-        dx = builder.sitofp(_differences(context, builder, x, xs, start, own_x), floats)
-        dy = builder.sitofp(_differences(context, builder, y, ys, start, own_y), floats)
-        squared = builder.fadd(builder.fmul(dx, dx), builder.fmul(dy, dy))
-        near = builder.bitcast(builder.fcmp_ordered("<", squared, _splat(builder, limit)), _BITS)
-        left = builder.sub(end, start)
-        left = builder.select(builder.icmp_signed("<", left, left.type(LANES)), left, left.type(LANES))
-        valid = builder.sub(builder.shl(left.type(1), left), left.type(1))
-        mask = builder.and_(builder.zext(near, left.type), valid)
-        if _can_compress(context):
-            count = builder.ctpop(mask)
-        else:
-            # Keep all lanes up to the last one within reach.
-            count = builder.sub(mask.type(64), builder.ctlz(mask, ir.IntType(1)(0)))
-        return context.make_tuple(builder, signature.return_type, [mask, count])
+    def generate(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        arrays, start, end, own, limit = args
+        lanes = _Lanes(context, b)
+        squared = lanes.squared_distances(columns[0], arrays, start, own)
+        near = b.bitcast(b.fcmp_ordered("<", squared, lanes.splat(limit)), _BITS)
+        left, word = b.sub(end, start), end.type
+        left = b.select(b.icmp_signed("<", left, word(LANES)), left, word(LANES))
+        mask = b.and_(b.zext(near, word), b.sub(b.shl(word(1), left), word(1)))
+        # Without packing, all lanes up to the last one within reach are kept.
+        count = b.ctpop(mask) if lanes.packs else b.sub(word(64), b.ctlz(mask, ir.IntType(1)(0)))
+        return context.make_tuple(b, signature.return_type, [mask, count])
 
-    result = types.UniTuple(types.int64, 2)
-    return result(x, y, types.int64, types.int64, types.int32, types.int32, types.float32), generate
+    return types.UniTuple(types.int64, 2)(columns, types.int64, types.int64, point, types.float32), generate
 
 
 @intrinsic
-def append(_: Any, values: Any, first: Any, origin: Any, mask: Any, out: Any, at: Any) -> Any:
-    """Write ``values[first + lane] - origin`` for the lanes that `choose` kept, from ``out[at]`` on."""
+def append_bins(
+    _: Any,
+    columns: Any,
+    first: Any,
+    point: Any,
+    rings: Any,
+    group: Any,
+    row: Any,
+    mask: Any,
+    out: Any,
+    at: Any,
+) -> Any:
+    """Write the kept candidates' bins from ``out[at]`` on: an even ring, plus a `row` for each lag threshold.
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    `columns` and `point` are (x, y, tick). `rings` is (rings per unit, rings before the first, ring for outside).
+    """
+
+    def generate(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        arrays, start, own, scale, thresholds, step, bits, target, index = args
+        lanes = _Lanes(context, b)
+        per_unit, offset, outside = (lanes.splat(value) for value in cgutils.unpack_tuple(b, scale))
+        distance = lanes.call(
+            f"llvm.sqrt.v{LANES}f32", lanes.squared_distances(columns[0], arrays, start, own)
+        )
+        ring = b.fsub(b.fmul(distance, per_unit), offset)
+        ring = b.select(b.fcmp_ordered("<", ring, outside), ring, outside)
+        ring = b.select(b.fcmp_ordered(">=", ring, _FLOATS(None)), ring, outside)
+        lags = lanes.differences(columns[2], b.extract_value(arrays, 2), start, b.extract_value(own, 2))
+        lanes.store_kept(
+            lanes.add_rank(b.fptosi(ring, _INTEGERS), lags, thresholds, step), bits, out, target, index
+        )
+        return context.get_dummy_value()
+
+    word = types.int64
+    return types.void(columns, word, point, rings, group, types.int32, word, out, word), generate
+
+
+@intrinsic
+def append_steps(_: Any, values: Any, first: Any, origin: Any, mask: Any, out: Any, at: Any) -> Any:
+    """Write ``values[first + lane] - origin`` for the kept candidates, from ``out[at]`` on."""
+
+    def generate(context: Any, b: Any, signature: Any, args: Any) -> Any:
         array, start, own, bits, target, index = args
-        vector = _differences(context, builder, values, array, start, own)
-        if _can_compress(context):
-            kind = "f" if isinstance(values.dtype, types.Float) else "i"
-            compress = cgutils.get_or_insert_function(
-                builder.module,
-                ir.FunctionType(vector.type, [vector.type, _MASK, vector.type]),
-                f"llvm.experimental.vector.compress.v{LANES}{kind}{values.dtype.bitwidth}",
-            )
-            lanes = builder.bitcast(builder.trunc(bits, _BITS), _MASK)
-            vector = builder.call(compress, [vector, lanes, vector.type(ir.Undefined)])
-        builder.store(vector, _address(context, builder, out, target, index), align=4)
+        lanes = _Lanes(context, b)
+        lanes.store_kept(lanes.differences(values, array, start, own), bits, out, target, index)
         return context.get_dummy_value()
 
     return types.void(values, types.int64, values.dtype, types.int64, out, types.int64), generate
+
+
+@intrinsic
+def add_rows(_: Any, lags: Any, first: Any, group: Any, row: Any, out: Any) -> Any:
+    """Add to ``out[first + lane]`` a `row` for each threshold in `group` that ``|lags[first + lane]|`` reaches."""
+
+    def generate(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        array, start, thresholds, step, target = args
+        lanes = _Lanes(context, b)
+        place = lanes.add_rank(
+            lanes.load(out, target, start), lanes.load(lags, array, start), thresholds, step
+        )
+        b.store(place, lanes.address(out, target, start), align=4)
+        return context.get_dummy_value()
+
+    return types.void(lags, types.int64, group, types.int32, out), generate

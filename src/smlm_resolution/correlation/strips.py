@@ -40,7 +40,13 @@ def units_per_nm(reach_nm: float) -> float:
 
 
 def sort_into_strips(
-    x: np.ndarray, y: np.ndarray, z: np.ndarray | None, frame: np.ndarray, clock: Clock, reach_nm: float, threads: int
+    x: np.ndarray,
+    y: np.ndarray,
+    z: np.ndarray | None,
+    frame: np.ndarray,
+    clock: Clock,
+    reach_nm: float,
+    threads: int,
 ) -> Strips:
     """Sort at least one localization. The order does not depend on the number of threads."""
     n = len(x)

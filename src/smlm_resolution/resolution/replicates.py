@@ -1,0 +1,125 @@
+"""Resampled copies of g(r, τ), from which every error bar comes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from smlm_resolution.correlation.clock import Timeline
+from smlm_resolution.correlation.counting import count_pairs
+from smlm_resolution.correlation.normalise import Correlation, ratio
+from smlm_resolution.localizations import Localizations
+from smlm_resolution.progress import Progress, part
+
+LagRange = tuple[int, int]
+
+DRAWS = 200
+_FEWEST_TILES = 5
+_SUBSAMPLES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """The data's own counts, followed by resampled ones, summed up to each lag edge.
+
+    Attributes
+    ----------
+    scale
+        The standard error over the standard deviation of the copies.
+    freedom
+        The degrees of freedom of that error; zero where the copies are too optimistic to quote.
+    """
+
+    lag_edges_frames: np.ndarray
+    counts: np.ndarray
+    lag_pairs: np.ndarray
+    ring_share: np.ndarray
+    scale: float
+    freedom: float
+
+    @classmethod
+    def of_tiles(cls, correlation: Correlation, seed: int) -> "Replicates":
+        """Draw tiles with replacement. Pairs come in bunches from one molecule, and a tile keeps those whole."""
+        rng = np.random.default_rng(seed)
+        per_tile, total = correlation.counts.per_tile, correlation.counts.total
+        n_tiles = effective_tiles(correlation)
+        if n_tiles < _FEWEST_TILES:
+            copies, scale, freedom = rng.poisson(total, (DRAWS, *total.shape)), 1.0, 0.0
+        else:
+            weights = rng.multinomial(len(per_tile), np.full(len(per_tile), 1 / len(per_tile)), DRAWS)
+            copies = (weights.astype(float) @ per_tile.reshape(len(per_tile), -1).astype(float)).reshape(
+                -1, *total.shape
+            )
+            # A variance is known less well than a mean, as tiles have heavier tails than a Gaussian.
+            scale, freedom = np.sqrt(n_tiles / (n_tiles - 1)), min(n_tiles / 2, DRAWS)
+        return cls._of(correlation, copies, np.tile(correlation.lag_pairs, (DRAWS, 1)), scale, freedom)
+
+    @classmethod
+    def of_subsamples(
+        cls, correlation: Correlation, locs: Localizations, seed: int, progress: Progress
+    ) -> "Replicates":
+        """The paper's errors: half the standard deviation over 8 random quarters of the points."""
+        rng, edges = np.random.default_rng(seed), correlation.counts.lag_edges_frames
+        counts, lag_pairs = [], []
+        for k in range(_SUBSAMPLES):
+            quarter = locs.take(rng.permutation(np.arange(len(locs)) % 4 == 0))
+            report = part(progress, k / _SUBSAMPLES, (k + 1) / _SUBSAMPLES, "Counting subsamples")
+            counts.append(count_pairs(quarter, correlation.counts.r_edges_nm, edges, progress=report).total)
+            lag_pairs.append(Timeline.of(quarter.frame).pairs(edges))
+        return cls._of(correlation, np.array(counts), np.array(lag_pairs), 0.5, _SUBSAMPLES - 1)
+
+    @classmethod
+    def _of(
+        cls, data: Correlation, counts: np.ndarray, lag_pairs: np.ndarray, scale: float, freedom: float
+    ) -> "Replicates":
+        def summed(own: np.ndarray, copies: np.ndarray) -> np.ndarray:
+            stack = np.concatenate((own[None], copies))
+            return np.concatenate((np.zeros_like(stack[:, :1]), np.cumsum(stack, axis=1)), axis=1)
+
+        edges = data.counts.lag_edges_frames
+        return cls(
+            edges,
+            summed(data.counts.total, counts),
+            summed(data.lag_pairs, lag_pairs),
+            data.ring_share,
+            scale,
+            freedom,
+        )
+
+    def between(self, summed: np.ndarray, ranges: Sequence[LagRange]) -> np.ndarray:
+        """`counts` or `lag_pairs` for lag ranges, whose ends must be among the edges."""
+        start, stop = np.searchsorted(self.lag_edges_frames, np.transpose(ranges))
+        return summed[:, stop] - summed[:, start]
+
+    def g(self, ranges: Sequence[LagRange]) -> np.ndarray:
+        """g[copy, range, distance bin], with the data's own first."""
+        expected = self.between(self.lag_pairs, ranges)[..., None] * self.ring_share
+        return ratio(self.between(self.counts, ranges), expected)
+
+    def error(self, values: np.ndarray) -> np.ndarray:
+        """The standard error of ``values[0]``, from the copies that follow; infinite where half of them failed."""
+        copies = values[1:]
+        good = np.isfinite(copies)
+        n = good.sum(axis=0)
+        mean = np.where(good, copies, 0).sum(axis=0) / np.maximum(n, 1)
+        variance = (np.where(good, copies - mean, 0) ** 2).sum(axis=0) / np.maximum(n - 1, 1)
+        return np.where(2 * n > len(copies), self.scale * np.sqrt(variance), np.inf)
+
+    def interval(self, value: float, error: float) -> tuple[float, float] | None:
+        """The 95% interval of a positive quantity, symmetric on a logarithmic scale."""
+        if not self.freedom or not error < value:
+            return None
+        factor = float(np.exp(stdtrit(self.freedom, 0.975) * error / value))
+        return value / factor, value * factor
+
+
+def effective_tiles(correlation: Correlation) -> float:
+    """How many equally full tiles would be worth as much as these."""
+    per_tile = correlation.counts.per_tile
+    pairs = (
+        per_tile[:, : (per_tile.shape[1] + 1) // 2, : (per_tile.shape[2] + 3) // 4]
+        .sum(axis=(1, 2))
+        .astype(float)
+    )
+    return float(pairs.sum() ** 2 / max((pairs**2).sum(), 1))

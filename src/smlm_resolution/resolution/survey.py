@@ -1,0 +1,173 @@
+"""The `auto` preset's bins: scaled to the data, and stopping where the signal does."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from shapely.geometry.base import BaseGeometry
+
+from smlm_resolution.correlation.clock import Timeline
+from smlm_resolution.correlation.counting import count_pairs
+from smlm_resolution.correlation.normalise import Correlation
+from smlm_resolution.correlation.tiles import tile_side
+from smlm_resolution.errors import NoSignal
+from smlm_resolution.localizations import Localizations
+from smlm_resolution.progress import Progress, part
+from smlm_resolution.resolution.gaussian import gaussian
+from smlm_resolution.resolution.replicates import Replicates
+from smlm_resolution.resolution.scale import find_scale
+from smlm_resolution.resolution.widths import FLAG_BELOW, FitRule, Widths
+
+_N_RINGS = 50
+_FITTED_RINGS = 20
+_TILES = 400
+_LAG_RATIO = 1.7
+_MOST_LAG_BINS = 28
+_REFERENCE_SHARE = 0.3
+_ROUND_WIDTHS = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
+
+# A lag bin is measured while its peak is this many errors high, its width this precise, and its peak this
+# high beside the reference.
+_SIGNIFICANT = 4.0
+_PRECISE = 0.1
+_FAINTEST = 0.15
+# Coincident pairs that would raise the first distance bin by about a third.
+_LOCKED_SHARE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What `auto` finds in the data.
+
+    Attributes
+    ----------
+    correlation
+        Counts in fine lag bins, which cover every lag.
+    widths
+        The fits in the lag bins that have a signal, against everything after them.
+    repeats_missing
+        The shortest lags have far fewer repeats than later ones, as after merging.
+    locked
+        Many pairs coincide, so the first distance bin is not fitted.
+    """
+
+    correlation: Correlation
+    widths: Widths
+    fit_range_nm: float
+    repeats_missing: bool
+    locked: bool
+
+
+def correlate(
+    locs: Localizations,
+    timeline: Timeline,
+    region: BaseGeometry,
+    r_edges_nm: np.ndarray,
+    lag_edges: np.ndarray,
+    progress: Progress,
+) -> Correlation:
+    """Count and normalise, on tiles that are many enough to resample and larger than a molecule's bunch."""
+    tile_nm = tile_side(locs, _TILES, r_edges_nm[-1])
+    counts = count_pairs(locs, r_edges_nm, lag_edges, tile_nm=tile_nm, progress=progress)
+    return Correlation.of(counts, timeline, region)
+
+
+def survey(
+    locs: Localizations, timeline: Timeline, region: BaseGeometry, seed: int, progress: Progress
+) -> Survey:
+    """Find the scale, count the pairs, and choose the lag bins. Raises `NoSignal` where there are none."""
+    scale = find_scale(locs, timeline, seed, part(progress, 0, 0.1, "Finding the scale"))
+    if scale is None:
+        raise _no_signal(locs)
+    locked = scale.coincident_share > _LOCKED_SHARE
+    r_edges = _round(scale.sigma_nm / 2.2) * np.arange(_N_RINGS + 1)
+    correlation = correlate(locs, timeline, region, r_edges, _lag_edges(timeline), part(progress, 0.1, 1))
+    replicates = Replicates.of_tiles(correlation, seed)
+    usable = (correlation.ring_share > 0) & (np.arange(_N_RINGS) >= locked)
+    # Drift can widen the peak beyond the usual range.
+    for n_fitted in (_FITTED_RINGS, _N_RINGS):
+        rule = FitRule(correlation.r_nm, usable & (np.arange(_N_RINGS) < n_fitted))
+        found = _choose_lags(replicates, rule) if rule.fitted.sum() >= 3 else None
+        if found is None:
+            raise _no_signal(locs)
+        widths, repeats_missing = found
+        if widths.sigma_nm[0].max() < r_edges[n_fitted] / 5:
+            break
+    return Survey(correlation, widths, float(r_edges[n_fitted]), repeats_missing, locked)
+
+
+def _round(width_nm: float) -> float:
+    decade = 10 ** math.floor(math.log10(width_nm))
+    return float(decade * _ROUND_WIDTHS[np.abs(np.log(_ROUND_WIDTHS * decade / width_nm)).argmin()])
+
+
+def _lag_edges(timeline: Timeline) -> np.ndarray:
+    longest = max(0.6 * timeline.usual_span, 2)
+    n_bins = min(math.ceil(math.log(longest, _LAG_RATIO)), _MOST_LAG_BINS)
+    return np.unique([*np.geomspace(1, longest, n_bins + 1).round().astype(np.int64), timeline.last_edge])
+
+
+def _choose_lags(replicates: Replicates, rule: FitRule) -> tuple[Widths, bool] | None:
+    """Fit the measurable bins, merging neighbours where the data are too few for fine ones."""
+    edges, pairs = replicates.lag_edges_frames.tolist(), replicates.lag_pairs[0]
+    latest = int(np.flatnonzero(pairs <= (1 - _REFERENCE_SHARE) * pairs[-1])[-1])
+    if not latest:
+        return None
+    for merged, precise in ((1, _PRECISE), (2, 1.5 * _PRECISE), (4, 3 * _PRECISE)):
+        cuts = [*range(0, latest, merged), latest]
+        ranges = [(edges[a], edges[b]) for a, b in pairwise(cuts) if pairs[b] > pairs[a]]
+        if not ranges:
+            return None
+        trial = Widths.of(replicates, rule, ranges, (edges[latest], edges[-1]))
+        first, stop, repeats_missing = _signal_span(trial, precise)
+        if stop - first >= (3 if merged < 4 else 1) or (stop > first and trial.relative_error[first] < 0.05):
+            widths = Widths.of(replicates, rule, ranges[first:stop], (ranges[stop - 1][1], edges[-1]))
+            # Against the nearer reference, the last bins can lose their peak.
+            kept = np.flatnonzero(widths.relative_error < 2 * precise)
+            if len(kept):
+                return widths.only(kept), repeats_missing
+    return None
+
+
+def _signal_span(trial: Widths, precise: float) -> tuple[int, int, bool]:
+    """The first and the stop bin of the blinking signal, and whether the bins before it lack their repeats."""
+    sigma, error, rule = trial.sigma_nm[0], trial.relative_error, trial.rule
+    # Summed over rings, the peak's height is far less noisy than in the first distance bin.
+    r, delta_g = rule.r_nm[rule.fitted], np.nan_to_num(trial.delta_g[..., rule.fitted])
+    own = np.where(error < precise, sigma, sigma[error.argmin()])
+    weights = r * gaussian(r, np.nan_to_num(own, nan=r[2]))
+    height = (delta_g * weights).sum(axis=2) / (own**2)
+    height_error = trial.replicates.error(height)
+    measured = (height[0] > _SIGNIFICANT * height_error) & (error < precise) & (sigma < r[-1] / 3)
+    if not measured.any():
+        return 0, 0, False
+    # Repeats only become rarer with the lag, unless the earliest were merged away.
+    surely = np.where(measured, height[0] - 2 * height_error, 0)
+    depleted = height[0] + 2 * height_error < 0.7 * surely.max()
+    first = int(np.argmax(measured & ~depleted))
+    contrast = height[0] * own**2 / np.maximum(weights @ trial.g_reference[rule.fitted], 1e-300)
+    stop = first + 1
+    while stop < len(sigma) and measured[stop] and contrast[stop] > min(_FAINTEST, contrast[first] / 4):
+        # A reference that is blurred more than a faint bin makes that bin look narrow.
+        before = slice(max(first, stop - 3), stop)
+        level = np.average(sigma[before], weights=1 / (error[before] ** 2 + 1e-6))
+        if contrast[stop] < 2 * FLAG_BELOW and sigma[stop] < level * (1 - max(2 * error[stop], 0.02)):
+            break
+        stop += 1
+    return first, stop, bool(depleted[:first].any())
+
+
+def _no_signal(locs: Localizations) -> NoSignal:
+    remedy = (
+        "Use the table from before merging."
+        if locs.merged
+        else (
+            "Check that the frame column is the real frame number and that the table is not merged or shuffled, "
+            "or choose a larger region."
+        )
+    )
+    return NoSignal(
+        f"No blinking signal in these {len(locs):,} localizations: those close in time are no closer in space "
+        f"than those far apart in time, so there are too few repeats of one molecule to measure. {remedy}"
+    )
