@@ -3,11 +3,18 @@
 import math
 
 import numpy as np
+import shapely
 from numba import njit
+from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution.localizations import Localizations
+from smlm_resolution.threads import available_threads, thread_map
 
 _SAMPLE = 5000
+_CHUNK = 1 << 19
+# A sampled tile must be much wider than a molecule's spread, as pairs that cross its edge are lost.
+_SMALLEST_SAMPLED_NM = 1000.0
+_PROBE_TILES = 400
 
 
 def tile_side(locs: Localizations, wanted: int, least_nm: float) -> float:
@@ -28,7 +35,46 @@ def random_tiles(locs: Localizations, side_nm: float, share: float, seed: int) -
     """The localizations in a random `share` of the tiles. A larger share holds a smaller one's tiles."""
     if share >= 1:
         return locs
-    return locs.take(_tile_codes(locs.x, locs.y, 1 / side_nm, np.uint64(seed)) < np.uint64(share * 2.0**64))
+    rule = (1 / side_nm, np.uint64(seed % 2**64), np.uint64(share * 2.0**64))
+
+    def drawn_rows(start: int) -> np.ndarray:
+        rows = slice(start, start + _CHUNK)
+        return start + np.flatnonzero(_drawn(locs.x[rows], locs.y[rows], *rule))
+
+    starts = range(0, len(locs), _CHUNK)
+    return locs.take(np.concatenate(thread_map(drawn_rows, starts, min(available_threads(), len(starts)))))
+
+
+def thinned(locs: Localizations, n_rows: int) -> Localizations:
+    """At most `n_rows` rows from all over the table, always the same ones."""
+    if len(locs) <= n_rows:
+        return locs
+    # Steps of the golden ratio, since even steps could keep to one of two interleaved channels.
+    places = np.arange(n_rows) * (math.sqrt(5) - 1) / 2 % 1
+    return locs.take(np.unique((places * len(locs)).astype(np.int64)))
+
+
+def sampling_side(locs: Localizations, wanted: float) -> tuple[float, float]:
+    """The side of about `wanted` tiles to draw samples from, and about how many of them the data cover."""
+    probe = tile_side(locs, _PROBE_TILES, _SMALLEST_SAMPLED_NM)
+    step = max(1, len(locs) // _SAMPLE)
+    area = probe**2 * len(np.unique(_tile_codes(locs.x[::step], locs.y[::step], 1 / probe, np.uint64(0))))
+    side = max(math.sqrt(area / wanted), _SMALLEST_SAMPLED_NM)
+    return side, area / side**2
+
+
+def covered_part(region: BaseGeometry, sample: Localizations, side_nm: float) -> BaseGeometry:
+    """The part of `region` in the tiles that hold `sample`: the window for that sample's edge correction."""
+    per_nm = 1 / side_nm
+    first = np.unique(_tile_codes(sample.x, sample.y, per_nm, np.uint64(0)), return_index=True)[1]
+    left, top = side_nm * np.floor(sample.x[first] * per_nm), side_nm * np.floor(sample.y[first] * per_nm)
+    # A hair's gap keeps neighbours apart, which saves joining them and changes no overlap.
+    boxes = shapely.box(left, top, left + (1 - 1e-6) * side_nm, top + (1 - 1e-6) * side_nm)
+    cut = np.ones(len(boxes), bool)
+    cut[shapely.STRtree(boxes).query(shapely.from_wkb(shapely.to_wkb(region)), "contains")] = False
+    boxes[cut] = shapely.intersection(boxes[cut], region)
+    pieces = shapely.get_parts(boxes)
+    return shapely.multipolygons(pieces[shapely.area(pieces) > 0])
 
 
 @njit(inline="always")
@@ -52,3 +98,11 @@ def _tile_codes(x: np.ndarray, y: np.ndarray, per_nm: float, seed: np.uint64) ->
     for i in range(len(x)):
         codes[i] = tile_code(x[i], y[i], per_nm, seed)
     return codes
+
+
+@njit(nogil=True, cache=True)
+def _drawn(x: np.ndarray, y: np.ndarray, per_nm: float, seed: np.uint64, limit: np.uint64) -> np.ndarray:
+    drawn = np.empty(len(x), np.bool_)
+    for i in range(len(x)):
+        drawn[i] = tile_code(x[i], y[i], per_nm, seed) < limit
+    return drawn

@@ -18,7 +18,7 @@ from smlm_resolution.resolution.result import Diagnosis, Estimate, Fiducial
 from smlm_resolution.resolution.settings import Settings
 from smlm_resolution.resolution.survey import survey
 from smlm_resolution.resolution.verdict import verdict
-from smlm_resolution.selection import filtered, select
+from smlm_resolution.selection import Selected, filtered, select
 
 # One spot of this many localizations holds 5·10¹⁰ pairs.
 _LARGEST_KEPT_SPOT = 300_000
@@ -69,13 +69,18 @@ def estimate(
     """
     chosen = Settings(preset=preset, **settings)
     progress(0.0, "Selecting localizations")
-    result = estimate_prepared(prepare(locs, roi, chosen), chosen, part(progress, 0.05, 0.95))
+    if chosen.stop_at_percent is None:
+        result = estimate_prepared(prepare(locs, roi, chosen), chosen, part(progress, 0.05, 0.95))
+    else:
+        from smlm_resolution.resolution.progressive import estimates
+
+        *_, result = estimates(locs, roi, chosen, part(progress, 0, 0.95))
     return with_joint(result, part(progress, 0.95, 1)) if chosen.joint else result
 
 
-def prepare(locs: Localizations, roi: BaseGeometry | None, settings: Settings) -> Prepared:
-    """Filter, crop, and look for duplicates and beads, which only `auto` leaves out."""
-    selected = select(
+def selected_by(locs: Localizations, roi: BaseGeometry | None, settings: Settings) -> Selected:
+    """The localizations in the region that pass the settings' filters."""
+    return select(
         filtered(
             locs,
             channel=settings.channel,
@@ -85,6 +90,11 @@ def prepare(locs: Localizations, roi: BaseGeometry | None, settings: Settings) -
         ),
         roi,
     )
+
+
+def prepare(locs: Localizations, roi: BaseGeometry | None, settings: Settings) -> Prepared:
+    """Filter, crop, and look for duplicates and beads, which only `auto` leaves out."""
+    selected = selected_by(locs, roi, settings)
     locs, auto, warnings = selected.locs, settings.preset == "auto", []
     if len(repeated := find_duplicates(locs)):
         warnings.append(diagnoses.duplicates(len(repeated), auto))

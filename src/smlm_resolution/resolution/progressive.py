@@ -1,0 +1,107 @@
+"""Estimates that sharpen, from growing random samples of spatial tiles."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from shapely.geometry.base import BaseGeometry
+
+from smlm_resolution import regions
+from smlm_resolution.correlation.tiles import covered_part, random_tiles, sampling_side, thinned
+from smlm_resolution.errors import InputError
+from smlm_resolution.localizations import Localizations
+from smlm_resolution.progress import Progress, part, silent
+from smlm_resolution.resolution.estimation import estimate_prepared, prepare, selected_by, with_verdict
+from smlm_resolution.resolution.result import Estimate
+from smlm_resolution.resolution.settings import Settings
+
+_FIRST_ROWS = 120_000
+_FIRST_TILES = 200
+_FEWEST_TILES = 30
+_GROWTH = 4
+# Past this share of the table, a sample saves too little time to be worth its own count.
+_LARGEST_SHARE = 1 / 8
+_WIDEST_PERCENT = 10.0
+_GLIMPSE_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class _Sampling:
+    """What a few evenly spaced rows tell of the selection, and a sample to draw from it."""
+
+    region: BaseGeometry
+    channel: str | None
+    notes: tuple[str, ...]
+    n_selected: float
+    side_nm: float
+    share: float
+
+
+def estimates(
+    locs: Localizations, roi: BaseGeometry | None, settings: Settings, progress: Progress = silent
+) -> Iterator[Estimate]:
+    """Ever sharper estimates without the joint fit, up to the exact one or to `settings.stop_at_percent`.
+
+    Each partial result's settings hold the `stop_at_percent` at which a new run would end with it. Small
+    tables give only the exact result. So do the published presets, whose errors say nothing of how one
+    part of the field differs from another.
+    """
+    progress(0.0, "Selecting localizations")
+    done, sharpest = 0.0, _WIDEST_PERCENT
+    for sampling in _plan(locs, roi, settings):
+        report = part(progress, done, sampling.share)
+        done = sampling.share
+        try:
+            result = _from_sample(locs, sampling, settings, report)
+        except InputError:
+            # A larger sample may have the signal that this one lacks; the exact count has the last word.
+            continue
+        percent = interval_percent(result)
+        if percent <= (settings.stop_at_percent or 0):
+            progress(1.0, "Done")
+            yield result
+            return
+        if percent < sharpest:
+            sharpest = percent
+            yield replace(result, settings=replace(settings, stop_at_percent=percent))
+    progress(done, "Selecting localizations")
+    yield estimate_prepared(prepare(locs, roi, settings), settings, part(progress, done + 0.05, 1))
+
+
+def interval_percent(result: Estimate) -> float:
+    """How far the 95% interval reaches from the value, in percent rounded up to two decimals."""
+    if result.sigma_xy_ci95_nm is None:
+        return math.inf
+    return math.ceil(1e4 * (result.sigma_xy_ci95_nm[1] / result.sigma_xy_nm - 1)) / 100
+
+
+def _plan(locs: Localizations, roi: BaseGeometry | None, settings: Settings) -> list[_Sampling]:
+    """No samples where the selection is small, or so odd that the exact count should say what is wrong."""
+    if settings.preset != "auto" or len(locs) * _LARGEST_SHARE < _FIRST_ROWS:
+        return []
+    glimpse = thinned(locs, _GLIMPSE_ROWS)
+    if roi is None and locs.region is None:
+        roi = regions.outline(glimpse.x, glimpse.y)
+    try:
+        selected = selected_by(glimpse, roi, settings)
+    except InputError:
+        return []
+    n_selected = len(locs) * len(selected.locs) / len(glimpse)
+    side_nm, n_tiles = sampling_side(selected.locs, _FIRST_TILES * n_selected / _FIRST_ROWS)
+    shares = max(_FIRST_ROWS / n_selected, _FEWEST_TILES / n_tiles) * float(_GROWTH) ** np.arange(16)
+    return [
+        _Sampling(selected.region, selected.channel, selected.notes, n_selected, side_nm, float(share))
+        for share in shares[shares <= _LARGEST_SHARE]
+    ]
+
+
+def _from_sample(
+    locs: Localizations, sampling: _Sampling, settings: Settings, progress: Progress
+) -> Estimate:
+    sample = random_tiles(locs, sampling.side_nm, sampling.share, settings.seed)
+    data = prepare(sample, sampling.region, replace(settings, channel=sampling.channel))
+    window = covered_part(sampling.region, data.locs, sampling.side_nm)
+    result = estimate_prepared(replace(data, region=window, notes=sampling.notes), settings, progress)
+    used = min(len(data.locs) / sampling.n_selected, 0.99)
+    return with_verdict(replace(result, region=sampling.region, fraction_used=used))
