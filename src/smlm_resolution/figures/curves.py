@@ -25,29 +25,38 @@ _LEGEND_LAGS = 4
 _LONGEST_NAME = 32
 
 
-def draw_g(ax: Axes, result: Estimate, theme: Theme = LIGHT, *, picked: int | None = None) -> None:
-    """g(r) for each fitted lag bin and for the reference. `picked` is an index into `result.lags`."""
+def draw_g(
+    ax: Axes, result: Estimate, theme: Theme = LIGHT, *, picked: int | None = None, compact: bool = False
+) -> None:
+    """g(r) for each fitted lag bin and for the reference.
+
+    `picked` is an index into `result.lags`. `compact` shortens the legend, for a small panel beside Δg.
+    """
     curves = result.curves
     rows = np.searchsorted(curves.lag_edges_frames, [lag.from_frames for lag in result.lags])
     lines = [
         ax.plot(curves.r_nm, curves.g[row], **look)[0]
         for row, look in zip(rows, _looks(result, theme, picked), strict=True)
     ]
-    entries = _lag_entries(result, lines, picked)
+    entries = [] if compact else _lag_entries(result, lines, picked, _LEGEND_LAGS)
     if result.settings.difference == "reference":
         (line,) = ax.plot(curves.r_nm, curves.g_reference, "--", color=theme.foreground, lw=1.2, zorder=4)
-        entries.append((line, f"{lag_label(*curves.reference_frames, result.frame_time_s)} (reference)"))
+        lags = lag_label(*curves.reference_frames, result.frame_time_s)
+        entries.append((line, "Reference" if compact else f"{lags} (reference)"))
     ax.set_yscale("log")
     ax.set_xlim(0, min(curves.r_edges_nm[-1], 1.5 * curves.fit_range_nm))
     # Nearly empty bins would stretch the axis far below the g = 1 of random points.
     low, high = ax.get_ylim()
     ax.set_ylim(max(low, min(0.3, high / 10)), high)
     style_axes(ax, theme, xlabel=_DISTANCE, ylabel="g(r, τ)")
-    legend(ax, theme, entries, loc="upper right")
+    if entries:
+        legend(ax, theme, entries, loc="upper right")
 
 
-def draw_delta_g(ax: Axes, result: Estimate, theme: Theme = LIGHT, *, picked: int | None = None) -> None:
-    """Δg (dots) and its Gaussian fit (line) for each lag bin. `picked` is an index into `result.lags`."""
+def draw_delta_g(
+    ax: Axes, result: Estimate, theme: Theme = LIGHT, *, picked: int | None = None, compact: bool = False
+) -> None:
+    """Δg (dots) and its Gaussian fit (line) for each lag bin. The options are those of `draw_g`."""
     curves = result.curves
     widest = max(lag.sigma_xy_nm for lag in result.lags)
     reach = min(curves.fit_range_nm, curves.r_edges_nm[-1], 8 * widest)
@@ -60,7 +69,7 @@ def draw_delta_g(ax: Axes, result: Estimate, theme: Theme = LIGHT, *, picked: in
         ax.plot(
             curves.r_nm[shown], curves.delta_g[k, shown], "o", ms=4.5 if k == picked else 2.5, mew=0, **look
         )
-    entries = _lag_entries(result, lines, picked)
+    entries = _lag_entries(result, lines, picked, 2 if compact else _LEGEND_LAGS)
     if picked is not None:
         line, label = entries[0]
         entries = [(line, f"{label}\n{SIGMA_XY} = {quote(result.lags[picked].sigma_xy_nm)}")]
@@ -72,7 +81,7 @@ def draw_delta_g(ax: Axes, result: Estimate, theme: Theme = LIGHT, *, picked: in
 
 
 def draw_sigma(ax: Axes, result: Estimate, theme: Theme = LIGHT, *, picked: int | None = None) -> None:
-    """σxy(τ) with 95% intervals, flagged lags and the mean, and the joint fit and NeNA where there are any."""
+    """σxy(τ) with 95% intervals, flagged lags and the mean; also the joint fit and NeNA where present."""
     unit = lag_axis(ax, result.frame_time_s)
     colour = theme.colour(0)
     entries: list[tuple[Any, str]] = [(_series(ax, result.lags, unit, colour, theme), "Δg fit, 95% interval")]
@@ -128,9 +137,11 @@ def _looks(result: Estimate, theme: Theme, picked: int | None) -> list[dict[str,
     ]
 
 
-def _lag_entries(result: Estimate, lines: list[Line2D], picked: int | None) -> list[tuple[Any, str]]:
-    """Legend entries for the picked lag, or for a few that span the colour scale."""
-    spread = np.unique(np.linspace(0, len(lines) - 1, _LEGEND_LAGS).round().astype(int))
+def _lag_entries(
+    result: Estimate, lines: list[Line2D], picked: int | None, count: int
+) -> list[tuple[Any, str]]:
+    """Legend entries for the picked lag, or for `count` that span the colour scale."""
+    spread = np.unique(np.linspace(0, len(lines) - 1, count).round().astype(int))
     return [
         (
             lines[k],

@@ -88,11 +88,11 @@ def plain(text: str) -> str:
 
 
 def legend(
-    ax: Axes, theme: Theme = LIGHT, entries: Sequence[tuple[Artist | Any, str]] | None = None, **options: Any
+    ax: Axes, theme: Theme = LIGHT, entries: Sequence[tuple[Artist, str]] | None = None, **options: Any
 ) -> Legend:
     """A legend of (artist, label) entries, or of the labelled artists. Pass users' text through `plain`."""
     handles, labels = zip(*entries, strict=True) if entries else ax.get_legend_handles_labels()
-    look = {
+    look: dict[str, Any] = {
         "fontsize": SMALL_FONT_SIZE,
         "title_fontsize": SMALL_FONT_SIZE,
         "labelcolor": theme.foreground,
@@ -112,7 +112,7 @@ def legend(
 
 
 def lag_axis(ax: Axes, frame_time_s: float | None) -> float:
-    """Make x a logarithmic lag axis, in seconds where the frame time is known. Returns its units per frame."""
+    """Make x a logarithmic lag axis, in seconds if the frame time is known. Returns its units per frame."""
     ax.set_xscale("log")
     ax.xaxis.set_major_locator(LogLocator(numticks=8))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

@@ -1,0 +1,1 @@
+"""The parts of the Resolution dock; `main` puts them together."""

@@ -1,0 +1,37 @@
+"""Every number of the result on show, and what was assumed on the way to it."""
+
+from html import escape
+
+from qtpy.QtWidgets import QTextBrowser
+
+from smlm_resolution.plugin.controls import in_dock_words
+from smlm_resolution.resolution.result import Estimate
+from smlm_resolution.saving.wording import CITATION, figures_to_quote, lag_rows, methods
+
+
+class Details(QTextBrowser):
+    """Text to read and to copy."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setToolTip("The result's other numbers, and a paragraph for a methods section. Select to copy.")
+        self.setPlaceholderText("The numbers behind a result appear here.")
+
+    def show_result(self, result: Estimate | None) -> None:
+        if result is None:
+            self.clear()
+            return
+        notes = dict.fromkeys(map(in_dock_words, (*result.source.notes, *result.notes)))
+        headings, *lags = lag_rows(result)
+        parts = [
+            _table([(label, text) for label, text in figures_to_quote(result)]),
+            *(f"<p>{escape(note)}</p>" for note in notes),
+            "<h4>Each lag</h4>" + _table([headings, *lags]),
+            f"<h4>For a methods section</h4><p>{escape(methods(result))}</p><p>{escape(CITATION)}</p>",
+        ]
+        self.setHtml("".join(parts))
+
+
+def _table(rows: list[tuple[str, ...]]) -> str:
+    cells = ("".join(f'<td style="padding-right: 10px">{escape(cell)}</td>' for cell in row) for row in rows)
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"

@@ -1,0 +1,175 @@
+"""Opens tables and regions in the background, and asks for what a table leaves open."""
+
+from collections import deque
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from napari.layers import Points
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QWidget
+from shapely.geometry.base import BaseGeometry
+
+from smlm_resolution.errors import InputError
+from smlm_resolution.plugin import drawing, tables, units
+from smlm_resolution.plugin.controls import JobBar, stack
+from smlm_resolution.plugin.dock.read_form import ReadForm
+from smlm_resolution.plugin.tables import LayerData, Table
+from smlm_resolution.plugin.workspace import Workspace
+from smlm_resolution.progress import Progress, part
+from smlm_resolution.readers import MissingInformation, read
+from smlm_resolution.readers.headers import NM_PER_UNIT
+from smlm_resolution.readers.opening import opened
+from smlm_resolution.region_files import read_region
+
+_ROWS = 5
+
+
+class Opener(QWidget):
+    """Takes files in turn. While it has a question, `form` is that question and `asking` has said so."""
+
+    asking = Signal(bool)
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._waiting: deque[Callable[[], object]] = deque()
+        self._errors: list[str] = []
+        self.form: ReadForm | None = None
+        self.status = JobBar()
+        self._layout: Any = stack(self, self.status).layout()
+        self.status.job.failed.connect(self._failed)
+        self.status.cancelled.connect(self._waiting.clear)
+
+    def open(
+        self, path: Path, options: Mapping[str, Any] | None = None, replacing: Table | None = None
+    ) -> None:
+        """Read a file with the keyword arguments of `read`, in place of an open table if one is given."""
+        options = options or {}
+
+        def arrived(outcome: list[LayerData] | MissingInformation) -> None:
+            if isinstance(outcome, MissingInformation):
+                self._waiting.appendleft(partial(self._ask_about, path, outcome, options, replacing))
+            elif replacing is None:
+                self._workspace.add_table(outcome)
+                self._workspace.viewer.reset_view()
+            else:
+                self._replace(replacing, outcome)
+
+        self._read_in_turn(partial(_read, path, options), arrived)
+
+    def open_region(self, path: Path, options: Mapping[str, Any] | None = None) -> None:
+        """Read a region file with the keyword arguments of `read_region`, and choose its region."""
+
+        def arrived(outcome: BaseGeometry | MissingInformation) -> None:
+            if isinstance(outcome, MissingInformation):
+                title = f"{path.name} needs the pixel size of the image that it was drawn on."
+                answer = partial(self.open_region, path)
+                self._waiting.appendleft(partial(self._show_form, title, outcome, {}, answer))
+            else:
+                self._workspace.regions.show(outcome, path.stem)
+
+        self._read_in_turn(lambda progress: read_region(path, **options or {}), arrived)
+
+    def ask(self, path: Path, question: MissingInformation) -> None:
+        """Ask what a file leaves open, and then read it."""
+        self._queue(partial(self._ask_about, path, question, {}, None))
+
+    def review(self) -> None:
+        """Offer to read the chosen table's file again with other options."""
+        table = self._workspace.table
+        if table is None or (path := table.locs.source.path) is None:
+            self.status.show_error(
+                InputError("Reading options are for a table from a file. Choose one first.")
+            )
+            return
+        source = table.locs.source
+
+        def first_rows(progress: Progress) -> MissingInformation:
+            with opened(path) as layout:
+                return MissingInformation("", (), layout.table.names, layout.table.preview(), source.columns)
+
+        def arrived(question: MissingInformation) -> None:
+            self._waiting.appendleft(partial(self._ask_about, path, question, source.options, table))
+
+        self._read_in_turn(first_rows, arrived)
+
+    def ask_unit(self, layer: Points, then: Callable[[], object]) -> None:
+        """Ask for the unit of a user's Points layer, calibrate the viewer, and go on with `then`."""
+        frames = layer.features[tables.frame_feature(layer)][:_ROWS]
+        points = units.to_nm(layer, layer.data[:_ROWS])[:, -2:]
+        rows = [(f"{x:g}", f"{y:g}", str(frame)) for (y, x), frame in zip(points, frames, strict=True)]
+        question = MissingInformation("", ["units"], ("x", "y", "frame"), rows)
+
+        def answer(options: dict[str, Any]) -> None:
+            size = NM_PER_UNIT.get(options.get("units", "px")) or options["pixel_size_nm"]
+            if "frame_time_s" in options:
+                layer.metadata["frame_time_s"] = options["frame_time_s"]
+            self._workspace.calibrate(size)
+            then()
+
+        title = f"{layer.name} has no unit. Your answer also scales the other layers that have none."
+        self._queue(partial(self._show_form, title, question, {}, answer))
+
+    def _ask_about(
+        self, path: Path, question: MissingInformation, options: Mapping[str, Any], replacing: Table | None
+    ) -> None:
+        self._show_form(path.name, question, options, lambda answers: self.open(path, answers, replacing))
+
+    def _show_form(self, *arguments: Any) -> None:
+        self.form = ReadForm(*arguments)
+        self.form.finished.connect(self._close_form)
+        self._layout.addWidget(self.form)
+        self.asking.emit(True)
+
+    def _close_form(self) -> None:
+        if self.form is not None:
+            self.form.hide()
+            self.form.deleteLater()
+            self.form = None
+            self.asking.emit(False)
+            self._next()
+
+    def _replace(self, old: Table, data: list[LayerData]) -> None:
+        workspace = self._workspace
+        region = workspace.regions.layer
+        for layer in list(workspace.viewer.layers):
+            if tables.table_in(layer) is old:
+                workspace.viewer.layers.remove(layer)
+        workspace.add_table(data)
+        if region is not None and not drawing.is_ready_made(region):
+            workspace.regions.choose(region)
+            workspace.regions.bring_forward()
+
+    def _read_in_turn(self, work: Callable[[Progress], object], arrived: Callable[[Any], None]) -> None:
+        def outcome_or_question(progress: Progress) -> object:
+            try:
+                return work(progress)
+            except MissingInformation as question:
+                return question
+
+        self._queue(partial(self.status.job.start, outcome_or_question, arrived, self._next))
+
+    def _queue(self, step: Callable[[], object]) -> None:
+        self._waiting.append(step)
+        if self.form is None and not self.status.job.busy:
+            self._next()
+
+    def _next(self) -> None:
+        if self._waiting:
+            self._waiting.popleft()()
+        elif self._errors:
+            self.status.show_error(InputError("\n".join(self._errors)))
+            self._errors.clear()
+
+    def _failed(self, error: Exception) -> None:
+        # Kept until the last file, whose progress bar would otherwise take the message away.
+        self._errors.append(self.status.error.text())
+        self._next()
+
+
+def _read(path: Path, options: Mapping[str, Any], progress: Progress) -> list[LayerData]:
+    locs = read(path, **options, progress=part(progress, 0, 0.9))
+    progress(0.9, "Drawing the image")
+    return tables.layer_data(locs, path.stem)

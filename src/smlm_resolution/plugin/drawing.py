@@ -1,0 +1,150 @@
+"""Between regions and the Shapes or Labels layers that show them. napari's axes are (y, x)."""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import shapely
+from napari.layers import Labels, Layer, Shapes
+from shapely.geometry.base import BaseGeometry
+
+from smlm_resolution.figures.render import REGION_COLOUR
+from smlm_resolution.plugin.units import NM, to_nm
+from smlm_resolution.region_files import ellipse, region_from_labels
+from smlm_resolution.regions import as_region
+
+_KEY = "smlm_resolution.region"
+_AREAS = ("polygon", "rectangle", "ellipse")
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """What a layer held at one moment.
+
+    Attributes
+    ----------
+    key
+        Equal for as long as the area stays the same, and None where the layer sets no region.
+    region
+        Builds the region in nm. It may be slow, and may be called from any thread.
+    """
+
+    key: object = None
+    region: Callable[[], BaseGeometry | None] = lambda: None
+
+
+@dataclass(frozen=True, eq=False)
+class _Shown:
+    """The region that a layer was made from. napari rounds it to float32, which would change the result."""
+
+    region: BaseGeometry | None
+    polygons: list[np.ndarray]
+
+
+def shapes_data(region: BaseGeometry | None, name: str, *, outline: bool = False) -> tuple[Any, dict, str]:
+    """Layer data for `region`, or for None an empty layer. An `outline` sets no region until edited."""
+    polygons = [_vertices(part) for part in shapely.get_parts(region)]
+    options = {
+        "name": name,
+        "ndim": 2,
+        "units": NM,
+        "shape_type": "polygon",
+        "face_color": "transparent",
+        "edge_color": "#b0b0b0" if outline else REGION_COLOUR,
+        "opacity": 0.9,
+        "metadata": {_KEY: _Shown(None if outline else region, polygons)},
+    }
+    if polygons:
+        options["edge_width"] = float(np.ptp(np.concatenate(polygons), axis=0).max()) / 400
+    return polygons or None, options, "shapes"
+
+
+def is_ours(layer: Layer) -> bool:
+    """Whether `shapes_data` made the layer."""
+    return _KEY in layer.metadata
+
+
+def is_ready_made(layer: Layer) -> bool:
+    """Whether the layer came with its shapes, from a file or a result."""
+    return is_ours(layer) and bool(layer.metadata[_KEY].polygons)
+
+
+def is_unedited(layer: Layer) -> bool:
+    """Whether a layer from `shapes_data` still has the shapes that it came with."""
+    return drawing_of(layer).key is layer.metadata[_KEY].region
+
+
+def shows(layer: Layer, region: BaseGeometry) -> bool:
+    """Whether `shapes_data` made the layer from this very region."""
+    return _same([_vertices(part) for part in shapely.get_parts(region)], layer.metadata[_KEY].polygons)
+
+
+def can_hold_region(layer: Layer) -> bool:
+    return isinstance(layer, Shapes) or (
+        isinstance(layer, Labels) and layer.ndim == 2 and not layer.multiscale
+    )
+
+
+def drawing_of(layer: Layer | None) -> Drawing:
+    """A snapshot of the area in a Shapes or Labels layer. Lines and paths have none."""
+    if layer is None:
+        return Drawing()
+    if isinstance(layer, Labels):
+        mask = np.ascontiguousarray(np.asarray(layer.data) != 0)
+        axes = to_nm(layer, np.array([(0, 0), (0, 1), (1, 0)]))[:, ::-1]
+        return Drawing((zlib.crc32(mask.data), axes.tobytes()), partial(_painted, mask, axes))
+    areas = [(v, kind) for v, kind in zip(layer.data, layer.shape_type, strict=True) if kind in _AREAS]
+    if not areas:
+        return Drawing()
+    shapes, kinds = zip(*areas, strict=True)
+    vertices = to_nm(layer, np.concatenate(shapes))[:, -2:]
+    polygons = np.split(vertices, np.cumsum([len(shape) for shape in shapes[:-1]], dtype=int))
+    if (shown := layer.metadata.get(_KEY)) is not None and _same(polygons, shown.polygons):
+        return Drawing(shown.region, lambda: shown.region)
+    return Drawing((vertices.tobytes(), kinds), partial(_drawn, polygons, kinds))
+
+
+def _same(now: list[np.ndarray], made: list[np.ndarray]) -> bool:
+    return len(now) == len(made) and all(
+        np.array_equal(a.astype(np.float32), b.astype(np.float32)) for a, b in zip(now, made, strict=True)
+    )
+
+
+def _vertices(polygon: BaseGeometry) -> np.ndarray:
+    """A polygon as napari wants it: one path, which goes out to each hole, around it, and back."""
+    outer, *holes = (shapely.get_coordinates(ring)[:, ::-1] for ring in shapely.get_rings(polygon))
+    if not holes:
+        return outer[:-1]
+    return np.concatenate([outer, *(part for hole in holes for part in (hole, outer[:1]))])[:-1]
+
+
+def _drawn(polygons: list[np.ndarray], kinds: tuple[str, ...]) -> BaseGeometry:
+    areas = [
+        (ellipse if kind == "ellipse" else _filled)(vertices[:, ::-1])
+        for vertices, kind in zip(polygons, kinds, strict=True)
+    ]
+    return as_region(shapely.GeometryCollection(areas))
+
+
+def _filled(vertices: np.ndarray) -> BaseGeometry:
+    """The area that napari fills for one path: each closed loop in it adds an area or cuts a hole."""
+    path: dict[tuple[float, ...], None] = {}
+    loops = []
+    for vertex in map(tuple, vertices[[*range(len(vertices)), 0]].tolist()):
+        if vertex in path:
+            loop = [path.popitem()[0]]
+            while loop[-1] != vertex:
+                loop.append(path.popitem()[0])
+            if len(loop) > 2:
+                loops.append(shapely.make_valid(shapely.Polygon(loop)).buffer(0))
+        path[vertex] = None
+    return reduce(shapely.symmetric_difference, loops, shapely.Polygon())
+
+
+def _painted(mask: np.ndarray, axes: np.ndarray) -> BaseGeometry:
+    """`axes` has the (x, y) in nm of the first pixel, and of its neighbours in the next column and row."""
+    in_pixels = region_from_labels(mask, 1.0)
+    return as_region(shapely.transform(in_pixels, lambda xy: axes[0] + xy @ (axes[1:] - axes[0])))

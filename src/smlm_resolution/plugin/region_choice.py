@@ -1,0 +1,142 @@
+"""Which layer holds the region."""
+
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Layer, Shapes
+from qtpy.QtCore import QObject, Signal
+from shapely.geometry.base import BaseGeometry
+
+from smlm_resolution.plugin import drawing
+from smlm_resolution.plugin.drawing import Drawing
+
+OUTLINE = "Outline of the data"
+_EDITS = ("data", "set_data", "paint", "scale", "translate", "rotate", "shear", "affine", "units")
+_LINE_PIXELS = 2
+
+
+class RegionChoice(QObject):
+    """Follows the viewer's Shapes and Labels layers. The Shapes layer that was drawn in last is chosen.
+
+    Attributes
+    ----------
+    layer, drawing
+        The chosen layer, or None for the whole field, and what it holds now.
+    changed
+        Emitted when the area changes.
+    chosen
+        Emitted when another layer is chosen.
+    """
+
+    changed = Signal()
+    chosen = Signal()
+
+    def __init__(self, viewer: ViewerModel, parent: Any) -> None:
+        super().__init__(parent)
+        self._viewer = viewer
+        self.layer: Layer | None = None
+        self.drawing = Drawing()
+        self._last_seen: dict[Layer, object] = {}
+        self._shown: dict[str, Layer] = {}
+
+    def layers(self) -> list[Layer]:
+        """The layers that can be chosen."""
+        return [layer for layer in self._viewer.layers if layer in self._last_seen]
+
+    def add(self, layer: Layer) -> None:
+        """Follow a layer that has joined the viewer."""
+        if drawing.can_hold_region(layer):
+            self._last_seen[layer] = None
+            for name in _EDITS:
+                if name in layer.events:
+                    layer.events[name].connect(self._edited)
+            self._look_at(layer)
+
+    def remove(self, layer: Layer) -> None:
+        """Forget a layer that has left the viewer."""
+        if layer in self._last_seen:
+            del self._last_seen[layer]
+            self._shown = {name: shown for name, shown in self._shown.items() if shown is not layer}
+            for name in _EDITS:
+                if name in layer.events:
+                    layer.events[name].disconnect(self._edited)
+            if layer is self.layer:
+                self.choose(None)
+
+    def choose(self, layer: Layer | None) -> None:
+        """Take the region from `layer`, or with None use the whole field."""
+        before, self.layer = self.layer, layer
+        if before is not layer:
+            # Two outlines on screen would leave it unclear which one counts.
+            if before in self._last_seen and before is not None and drawing.is_ours(before):
+                before.visible = False
+            if layer is not None:
+                layer.visible = True
+            self.chosen.emit()
+        self._take(drawing.drawing_of(layer))
+
+    def bring_forward(self) -> None:
+        """Move the chosen layer above the images."""
+        layers = self._viewer.layers
+        if self.layer is not None and layers[-1] is not self.layer:
+            layers.move(layers.index(self.layer), len(layers))
+
+    def draw(self, shape: str = "polygon") -> None:
+        """Hand the user napari's tool for a ``"polygon"``, a ``"rectangle"`` or an ``"ellipse"``."""
+        layer = self.layer
+        if not isinstance(layer, Shapes) or drawing.is_ready_made(layer):
+            empty = (old for old in self.layers() if drawing.is_ours(old) and not old.nshapes)
+            layer = next(empty, None) or self._add_layer(None, "Region")
+        self.choose(layer)
+        self.bring_forward()
+        self._viewer.layers.selection.active = layer
+        if drawing.is_ours(layer):
+            layer.selected_data = set()
+            layer.current_edge_width = _LINE_PIXELS / self._viewer.scene.camera.zoom
+        layer.mode = f"add_{shape}"
+
+    def finish_drawing(self) -> None:
+        """Close a polygon that is still open, and let the user move the shapes."""
+        if isinstance(self.layer, Shapes) and self.layer.mode.startswith("add_"):
+            self.layer.mode = "select"
+
+    def show(self, region: BaseGeometry, name: str) -> None:
+        """Choose `region`. Its layer replaces the one last shown under `name`, unless that was edited."""
+        old = self._shown.get(name)
+        if old is not None and drawing.is_unedited(old):
+            self._viewer.layers.remove(old)
+        active = self._viewer.layers.selection.active
+        self._shown[name] = self._add_layer(region, name)
+        self.choose(self._shown[name])
+        if active is not None:
+            self._viewer.layers.selection.active = active
+
+    def show_outline(self, outline: BaseGeometry) -> None:
+        """Show the outline that stood in for a region. It counts as no region until the user edits it."""
+        if self.drawing.key is not None:
+            return
+        old = self._shown.get(OUTLINE)
+        if old is None or old is not self.layer or not drawing.shows(old, outline):
+            self.show(outline, OUTLINE)
+
+    def _add_layer(self, region: BaseGeometry | None, name: str) -> Shapes:
+        data, options, _ = drawing.shapes_data(region, name, outline=name == OUTLINE)
+        return self._viewer.add_shapes(data, **options)
+
+    def _edited(self, event: Any) -> None:
+        self._look_at(event.source)
+
+    def _look_at(self, layer: Layer) -> None:
+        if layer is self.layer:
+            self._take(drawing.drawing_of(layer))
+        elif isinstance(layer, Shapes):
+            key = drawing.drawing_of(layer).key
+            if key is not None and key != self._last_seen[layer]:
+                self.choose(layer)
+
+    def _take(self, now: Drawing) -> None:
+        before, self.drawing = self.drawing, now
+        if self.layer is not None:
+            self._last_seen[self.layer] = now.key
+        if now.key != before.key:
+            self.changed.emit()
