@@ -75,6 +75,8 @@ def _local_cluster(workers: int) -> Iterator[str]:
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
             silence_logs=logging.CRITICAL,
+            # Ctrl+C reaches the workers too. This process closes them, without a traceback from each.
+            preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
         ) as cluster,
     ):
         yield cluster.scheduler_address

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -56,11 +57,15 @@ def result_folder(table: Path, out_dir: Path) -> Path:
         place = Path(os.path.relpath(table, out_dir))
     except ValueError:  # on another Windows drive
         place = table
-    return out_dir / f"{table.stem[:60]}-{blake2s(os.fsencode(place.as_posix()), digest_size=4).hexdigest()}"
+    # Plain characters only, which every file system and spreadsheet leaves as they are.
+    stem = re.sub(r"\W+", "_", table.stem)[:60].strip("_") or "table"
+    return out_dir / f"{stem}-{blake2s(os.fsencode(place.as_posix()), digest_size=4).hexdigest()}"
 
 
 def work(job: Job) -> dict[str, bytes] | str:
     """On a worker: the files of the table's result, or the reason why there is none."""
+    from threadpoolctl import threadpool_limits
+
     from smlm_resolution.resolution.estimation import estimate
 
     if job.version != __version__:
@@ -70,9 +75,12 @@ def work(job: Job) -> dict[str, bytes] | str:
         record = {"conditions": job.conditions(), "table": _stamp(job.table)}
         locs = readers.read(job.table, **job.read_options)
         roi = region_files.read_region(job.region, pixel_size_nm=job.region_pixel_nm) if job.region else None
-        files = folder.contents(estimate(locs, roi, **job.settings.to_dict()), locs)
+        # The other workers have the other cores, and the fits' matrices are small.
+        with threadpool_limits(1, "blas"):
+            result = estimate(locs, roi, **job.settings.to_dict())
+        files = folder.contents(result, locs)
     except InputError as error:
-        return str(error)
+        return str(error).removeprefix(f"{job.table.name}: ")
     except OSError as error:
         return unreadable(error)
     except MemoryError:

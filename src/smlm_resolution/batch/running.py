@@ -1,6 +1,7 @@
 """A batch from start to finish."""
 
 import os
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -14,6 +15,8 @@ from smlm_resolution.batch.summary import Batch, Row, write_plot, write_table
 from smlm_resolution.errors import InputError
 from smlm_resolution.progress import Progress, silent
 from smlm_resolution.resolution.settings import Settings
+
+_RESTART_S = 120
 
 
 def run_batch(
@@ -102,8 +105,17 @@ def _run(
         min(workers, len(jobs)) if workers else cluster.local_workers([_size(j.table) for j in jobs.values()])
     )
     with cluster.connected(scheduler, count) as client:
+        last_worker = time.monotonic()
 
         def tick(has_workers: bool) -> None:
+            nonlocal last_worker
+            if has_workers:
+                last_worker = time.monotonic()
+            # A facility may take hours to grant workers. Ours restart in seconds, or never.
+            elif not scheduler and time.monotonic() - last_worker > _RESTART_S:
+                raise InputError(
+                    "The workers died and did not start again. Run the batch again for the rest."
+                )
             step = (
                 f"{done} of {len(jobs)} tables done" if has_workers else "Waiting for the cluster's workers"
             )

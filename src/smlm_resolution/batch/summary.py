@@ -11,6 +11,7 @@ from smlm_resolution.resolution.result import Estimate
 from smlm_resolution.saving.plain import plain
 from smlm_resolution.saving.schema import SCHEMA
 from smlm_resolution.saving.tables import csv_bytes, starts_with
+from smlm_resolution.saving.wording import all_notes
 from smlm_resolution.spelling import spelled
 
 SUMMARY = "summary.csv"
@@ -64,6 +65,7 @@ class Row:
             "region": self.region,
             "warnings": result and " ".join(warning.code for warning in result.warnings),
             "verdict": result and spelled(result.verdict),
+            "notes": result and spelled(" ".join(all_notes(result))),
             "reason": self.reason and spelled(self.reason),
             "folder": result and self.folder.name,
         }

@@ -9,10 +9,12 @@ from typing import Any
 
 import jinja2
 import matplotlib
+import shapely
 from matplotlib.figure import Figure
+from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution.figures.curves import draw_delta_g, draw_g, draw_sigma
-from smlm_resolution.figures.render import draw_image
+from smlm_resolution.figures.render import Bounds, draw_image, whole_field
 from smlm_resolution.figures.style import new_figure
 from smlm_resolution.localizations import Localizations
 from smlm_resolution.resolution.result import Estimate
@@ -44,7 +46,8 @@ def pictures(result: Estimate, locs: Localizations | None = None) -> dict[str, b
         found |= figure_files(name, figure)
     if locs is not None:
         figure = new_figure(3.5, 3.5)
-        draw_image(figure.add_subplot(), filtered(locs, channel=result.channel), result.region)
+        shown = filtered(locs, channel=result.channel)
+        draw_image(figure.add_subplot(), shown, result.region, bounds=_view(shown, result.region))
         found |= figure_files("image", figure)
     return found
 
@@ -64,7 +67,7 @@ def page(result: Estimate, pictures: Mapping[str, bytes]) -> str:
         name=PureWindowsPath(source.path).name if source.path else f"a table ({source.format})",
         figures=wording.figures_to_quote(result),
         lags=wording.lag_rows(result),
-        notes=list(dict.fromkeys([*source.notes, *result.notes])),
+        notes=wording.all_notes(result),
         methods=wording.methods(result),
         citation=wording.CITATION,
         settings=_listed(result.settings.to_dict()),
@@ -75,6 +78,13 @@ def page(result: Estimate, pictures: Mapping[str, bytes]) -> str:
             if name.endswith(".png")
         },
     )
+
+
+def _view(locs: Localizations, region: BaseGeometry) -> Bounds:
+    """The data, and the region's outline as far as it stays near them."""
+    field = shapely.box(*whole_field(locs))
+    near = field.buffer(field.length / 20).envelope
+    return field.union(region.envelope.intersection(near)).buffer(field.length / 400).bounds
 
 
 def _listed(values: Mapping[str, Any]) -> str:

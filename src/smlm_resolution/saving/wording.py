@@ -1,5 +1,7 @@
 """A result in words, for the terminal and the report."""
 
+import numpy as np
+
 from smlm_resolution.figures.style import lag_label
 from smlm_resolution.resolution.result import Estimate, quote
 
@@ -45,6 +47,11 @@ def lag_rows(result: Estimate) -> list[tuple[str, ...]]:
     return [("Lag", "Width (nm)", "95% interval", "Pairs", ""), *rows]
 
 
+def all_notes(result: Estimate) -> list[str]:
+    """What was assumed or chosen, in reading the table and in the estimate."""
+    return list(dict.fromkeys([*result.source.notes, *result.notes]))
+
+
 def methods(result: Estimate) -> str:
     """A paragraph for a paper's methods section, which says what was done to this table."""
     settings, curves = result.settings, result.curves
@@ -75,7 +82,8 @@ def methods(result: Estimate) -> str:
 
 def _sample(result: Estimate, noun: str = "") -> str:
     channel = "" if result.channel is None else f" of channel {result.channel}"
-    text = f"{result.n_localizations:,}{noun}{channel} in a region of {result.region.area / 1e6:,.1f} µm²"
+    area = np.format_float_positional(result.region.area / 1e6, 3, fractional=False, trim="-")
+    text = f"{result.n_localizations:,}{noun}{channel} in a region of {area} µm²"
     if result.fraction_used < 1:
         text += f" (only {100 * result.fraction_used:.2g}% of the data, in random tiles, was counted)"
     return text
