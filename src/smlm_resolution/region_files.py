@@ -175,7 +175,8 @@ def _imagej_areas(path: Path, data: bytes, pixel_size_nm: float | None) -> list[
     areas = [_imagej_area(roi) for roi in rois]
     if pixel_size_nm is None:
         raise MissingInformation(
-            "ImageJ's regions are in pixels. Pass --pixel-size NM, the pixel of the image that it was drawn on.",
+            "ImageJ's regions are in pixels. Pass --roi-pixel-size NM (or --pixel-size), the pixel of the "
+            "image that the region was drawn on.",
             ["pixel_size_nm"],
         )
     return [shapely.transform(area, lambda xy: xy * pixel_size_nm) for area in areas]

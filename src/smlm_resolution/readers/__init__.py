@@ -14,14 +14,16 @@ from typing import Any
 import polars as pl
 
 from smlm_resolution.errors import InputError
-from smlm_resolution.localizations import Localizations
+from smlm_resolution.localizations import Localizations, Source
 from smlm_resolution.progress import Progress, silent
 from smlm_resolution.readers.assemble import assemble
 from smlm_resolution.readers.choices import Options
+from smlm_resolution.readers.containers import mat7
 from smlm_resolution.readers.containers.frames import in_memory
 from smlm_resolution.readers.containers.text import TextTable
-from smlm_resolution.readers.errors import MissingInformation
+from smlm_resolution.readers.errors import MissingInformation, explained
 from smlm_resolution.readers.opening import describe, opened
+from smlm_resolution.readers.table import Table
 
 __all__ = ["SUFFIXES", "MissingInformation", "all_columns", "read", "recognises"]
 
@@ -30,6 +32,9 @@ SUFFIXES = (
     *(".mat", ".hdf5", ".h5", ".hdf", ".h5r", ".npy", ".parquet", ".smlm", ".bin"),
 )
 """The usual endings of tables' names, for file dialogs and folders. Reading goes by content."""
+
+# To see inside a MAT v7 file is to load all of it, so a larger one is taken on trust.
+_QUICK_MAT_BYTES = 16 << 20
 
 
 def read(
@@ -71,42 +76,53 @@ def read(
     """
     options = Options(pixel_size_nm, frame_time_s, columns, units, raw)
     if not isinstance(source, str | os.PathLike):
-        return assemble(describe(in_memory(source)), options, None, progress)
+        return assemble(describe(in_memory(source)), options, Source(), progress)
     path = Path(source).absolute()
+    origin = Source(path, modified_ns=_modified_ns(path))
     with opened(path) as layout:
-        return assemble(layout, options, path, progress)
+        return assemble(layout, options, origin, progress)
 
 
 def recognises(path: str | os.PathLike[str]) -> bool:
     """Whether the file looks like a localization table, though `read` may need to be told more."""
     try:
+        with Path(path).open("rb") as file:
+            if mat7.recognises(file.read(mat7.HEADER_BYTES)) and file.seek(0, os.SEEK_END) > _QUICK_MAT_BYTES:
+                return True
         with opened(Path(path)) as layout:
             return "x" in layout.columns and "y" in layout.columns
-    except InputError:
+    except (InputError, OSError):
         return False
 
 
 def all_columns(locs: Localizations) -> pl.DataFrame:
     """Every column of the file that `locs` was read from, for exactly the rows of `locs`."""
-    if locs.source.path is None:
+    if (path := locs.source.path) is None:
         raise InputError("The table was not read from a file, so it has no other columns.")
-    with opened(locs.source.path) as layout:
+    with opened(path) as layout:
         table = layout.table
+        positions = [name for axis in "xy" if (name := locs.source.columns[axis]) in table.names]
         chunks = [
-            pl.DataFrame([_typed(table, column) for column in chunk])
-            if isinstance(table, TextTable)
-            else chunk
-            for chunk in table.chunks((), table.names)
+            pl.DataFrame([_typed(table, chunk[name]) for name in table.names])
+            for chunk in table.chunks(positions, [name for name in table.names if name not in positions])
             if chunk.height
         ]
-        if sum(chunk.height for chunk in chunks) != locs.source.n_rows:
+        found = sum(chunk.height for chunk in chunks), path.stat().st_mtime_ns
+        if found != (locs.source.n_rows, locs.source.modified_ns):
             raise InputError("The file has changed since it was read. Open it again.")
     whole = pl.concat(chunks, how="vertical_relaxed")
     return whole if locs.row is None else whole[locs.row]
 
 
-def _typed(table: TextTable, texts: pl.Series) -> pl.Series:
-    """The column as whole numbers, else as numbers, where no cell is lost by that."""
+def _modified_ns(path: Path) -> int:
+    with explained(path):
+        return path.stat().st_mtime_ns
+
+
+def _typed(table: Table, texts: pl.Series) -> pl.Series:
+    """A text file's column as whole numbers, else as numbers, where no cell is lost by that."""
+    if not isinstance(table, TextTable) or texts.dtype != pl.String:
+        return texts
     for parsed in (texts.str.strip_chars().cast(pl.Int64, strict=False), table.as_numbers(texts)):
         if parsed.null_count() == texts.null_count():
             return parsed.alias(texts.name)

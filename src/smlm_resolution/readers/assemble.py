@@ -1,23 +1,23 @@
 """From any format's layout to localizations: dropped rows, channels and time are settled here, once."""
 
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
+import polars as pl
 
 from smlm_resolution.errors import InputError
 from smlm_resolution.localizations import Localizations, Source
 from smlm_resolution.progress import Progress
 from smlm_resolution.readers import timeline
-from smlm_resolution.readers.choices import Choices, Options, choose
+from smlm_resolution.readers.choices import Options, choose
 from smlm_resolution.readers.gather import Gathered, gather
-from smlm_resolution.readers.headers import split_unit
 from smlm_resolution.readers.layout import Layout
+from smlm_resolution.readers.table import Table
 
 
 @np.errstate(all="ignore")
-def assemble(layout: Layout, options: Options, path: Path | None, progress: Progress) -> Localizations:
+def assemble(layout: Layout, options: Options, source: Source, progress: Progress) -> Localizations:
+    """Read the layout's table. `source` says where it is from, and is completed with how it was read."""
     choices = choose(layout, options)
     wanted = dict(choices.columns)
     if "movie" not in (options.columns or {}):
@@ -26,53 +26,44 @@ def assemble(layout: Layout, options: Options, path: Path | None, progress: Prog
     arrays, n_rows = gathered.arrays, len(gathered.arrays["x"])
     notes = [*layout.notes, *choices.notes, *layout.table.notes]
     _drop_empty_columns(arrays)
-    if "z" in arrays and not (layout.z_unit or layout.unit == choices.units["z"]):
-        if split_unit(wanted["z"])[1] != (unit := choices.units["z"]) and options.units != unit:
-            notes.append(f"The file states no unit for z; {unit} was assumed.")
+    if "z" in arrays and choices.z_assumed:
+        notes.append(f"The file states no unit for z; {choices.units['z']} was assumed.")
     row = _drop_rows(gathered, wanted, notes)
     used = {role: name for role, name in choices.columns.items() if role in arrays}
-    written = _settle_time(arrays, layout, choices, used, notes)
-    rest: dict[str, Any] = {
-        "z": arrays.get("z"),
-        "precision_nm": _precision(arrays),
-        "photons": arrays.get("photons"),
-        "molecule": _molecules(arrays),
-        "row": row,
-        "merged": layout.merged
+    if "frame" not in arrays and "time" not in choices.units:
+        _name_the_time(arrays, used, notes)
+    has_frames = "frame" in arrays
+    written = (round(arrays["frame"].min()), round(arrays["frame"].max())) if has_frames else None
+    frame_time_s = _settle_frame_time(arrays, layout, options, "time" in choices.units, notes)
+    _join_movies(arrays, layout, row, notes)
+    return Localizations(
+        arrays["x"],
+        arrays["y"],
+        arrays["frame"],
+        arrays.get("z"),
+        precision_nm=_precision(arrays),
+        photons=arrays.get("photons"),
+        channel=arrays.get("channel"),
+        channel_names=tuple(gathered.channel_names),
+        molecule=_molecules(arrays),
+        row=row,
+        frame_time_s=frame_time_s,
+        has_frames=has_frames,
+        merged=layout.merged
         or bool(np.any(arrays.get("detections", 1) > 1) or np.any(arrays.get("gaps", 0) > 0)),
-        "region": layout.region,
-        "channel": arrays.get("channel"),
-        "channel_names": tuple(gathered.channel_names),
-    }
-    frame_time_s = options.frame_time_s or layout.frame_time_s
-    if "frame" in arrays:
-        if not frame_time_s and "time" in arrays and "time" in choices.units:
-            frame_time_s = timeline.seconds_per_frame(arrays["frame"], arrays["time"])
-        if not frame_time_s and (frame_time_s := layout.exposure_s):
-            notes.append(
-                f"The exposure of {frame_time_s:g} s was taken as the frame time. Pass --frame-time for another."
-            )
-        locs = Localizations(arrays["x"], arrays["y"], arrays["frame"], frame_time_s=frame_time_s, **rest)
-    else:
-        locs = Localizations.from_times(arrays["x"], arrays["y"], arrays["time"], frame_time_s, **rest)
-        if not frame_time_s:
-            notes.append(
-                f"The file has times but no frames. Lags count steps of {locs.frame_time_s:.5g} s, found "
-                "from the times; pass --frame-time for another step."
-            )
-    units = {role: unit for role, unit in choices.units.items() if role in used}
-    source = Source(
-        path,
-        layout.format,
-        n_rows,
-        written,
-        used,
-        units,
-        choices.pixel_size_nm,
-        options.given(),
-        tuple(notes),
+        region=layout.region,
+        source=replace(
+            source,
+            format=layout.format,
+            n_rows=n_rows,
+            frames=written,
+            columns=used,
+            units={role: unit for role, unit in choices.units.items() if role in used},
+            pixel_size_nm=choices.pixel_size_nm,
+            options=options.given(),
+            notes=tuple(notes),
+        ),
     )
-    return replace(locs, source=source)
 
 
 def _drop_empty_columns(arrays: dict[str, np.ndarray]) -> None:
@@ -110,26 +101,69 @@ def _drop_rows(gathered: Gathered, columns: dict[str, str], notes: list[str]) ->
     return np.arange(len(keep), dtype=np.uint32)[keep]
 
 
-def _settle_time(
-    arrays: dict[str, np.ndarray], layout: Layout, choices: Choices, used: dict[str, str], notes: list[str]
-) -> tuple[int, int] | None:
-    """Leave frames on one timeline, or else times in seconds. Return the first and last frame as written."""
-    if "frame" not in arrays and "time" not in choices.units:
-        whole = np.array_equal(arrays["time"], np.rint(arrays["time"]))
+def _name_the_time(arrays: dict[str, np.ndarray], used: dict[str, str], notes: list[str]) -> None:
+    """Decide what a time column without a unit holds."""
+    whole = np.array_equal(arrays["time"], np.rint(arrays["time"]))
+    notes.append(
+        f"Column {used['time']} states no unit, and was taken as "
+        + ("frames, as it holds whole numbers." if whole else "seconds, as it holds fractions.")
+    )
+    if whole:
+        arrays["frame"], used["frame"] = arrays.pop("time"), used.pop("time")
+
+
+def _settle_frame_time(
+    arrays: dict[str, np.ndarray], layout: Layout, options: Options, in_seconds: bool, notes: list[str]
+) -> float | None:
+    """The seconds a frame. Times become frames where the table has none."""
+    step = options.frame_time_s or layout.frame_time_s
+    time = arrays.pop("time", None)
+    if time is not None and "frame" not in arrays:
+        timed = Localizations.from_times(arrays["x"], arrays["y"], time, step)
+        if not step:
+            notes.append(
+                f"The file has times but no frames. Lags count steps of {timed.frame_time_s:.5g} s, found "
+                "from the times; pass --frame-time for another step."
+            )
+        time[:] = timed.frame
+        arrays["frame"] = time
+        return timed.frame_time_s
+    if not step and time is not None and in_seconds:
+        step = timeline.seconds_per_frame(arrays["frame"], time)
+    if not step and (step := layout.exposure_s):
         notes.append(
-            f"Column {used['time']} states no unit, and was taken as "
-            + ("frames, as it holds whole numbers." if whole else "seconds, as it holds fractions.")
+            f"The exposure of {step:g} s was taken as the frame time. Pass --frame-time for another."
         )
-        if whole:
-            arrays["frame"], used["frame"] = arrays.pop("time"), used.pop("time")
-    if "frame" not in arrays:
-        return None
+    return step
+
+
+def _join_movies(
+    arrays: dict[str, np.ndarray], layout: Layout, row: np.ndarray | None, notes: list[str]
+) -> None:
     frame = arrays["frame"]
-    written = round(frame.min()), round(frame.max())
     movies = [arrays.pop(role) for role in list(arrays) if role.startswith("movie")]
+    if not movies and len(starts := timeline.restarts(frame, arrays.get("channel"))):
+        # Rows need not be in time order, so that alone does not show where a movie starts.
+        is_copy = any(arrays["x"][start] == arrays["x"][0] for start in starts)
+        if not is_copy and _ids_restart(layout.table, starts if row is None else row[starts]):
+            lengths = np.diff(starts, prepend=0, append=len(frame))
+            movies = [np.repeat(np.arange(len(lengths), dtype=np.int8), lengths)]
+        else:
+            notes.append(
+                f"The table is {len(starts) + 1} runs of rows in time order, and was read as one movie. "
+                "If they are separate movies, number them in a column called movie."
+            )
     if movies and (count := timeline.join_movies(frame, movies, layout.movie_frames)):
         notes.append(f"The frames start again in each of {count:,} movies, which were put on one timeline.")
-    return written
+
+
+def _ids_restart(table: Table, rows: np.ndarray) -> bool:
+    """Whether the rows' own numbers rise but for these rows, as when files were put end to end."""
+    if (name := table.find("id", "Index")) is None:
+        return False
+    texts = pl.concat(chunk[name] for chunk in table.chunks((), [name]))
+    ids = texts.cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False).to_numpy()
+    return np.array_equal(np.flatnonzero(ids[1:] < ids[:-1]) + 1, rows)
 
 
 def _precision(arrays: dict[str, np.ndarray]) -> np.ndarray | None:

@@ -64,6 +64,7 @@ class Choices:
     units: dict[str, str]
     scales: dict[str, float]
     pixel_size_nm: tuple[float, float] | None
+    z_assumed: bool
     notes: list[str]
 
 
@@ -90,7 +91,10 @@ def choose(layout: Layout, options: Options) -> Choices:
             del units[role]
     if "time" in columns and (stated := split_unit(columns["time"])[1] or layout.time_unit):
         units["time"], scales["time"] = stated, SECONDS_PER_UNIT[stated]
-    return Choices(columns, units, scales, pixel, notes)
+    z_assumed = (
+        "z" in units and not layout.z_unit and units["z"] not in (split_unit(columns["z"])[1], layout.unit)
+    )
+    return Choices(columns, units, scales, pixel, z_assumed, notes)
 
 
 def _columns(layout: Layout, options: Options, notes: list[str], lacking: dict[str, str]) -> dict[str, str]:

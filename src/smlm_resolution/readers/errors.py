@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from polars.exceptions import PanicException
+
 from smlm_resolution.errors import Cancelled, InputError
 
 
@@ -73,7 +75,7 @@ def explained(path: Path) -> Iterator[None]:
             raise InputError("The file does not fit in memory. Export a part of it instead.") from error
         except (EOFError, zlib.error, zipfile.BadZipFile) as error:
             raise cut_short("its packed data cannot be unpacked") from error
-        except Exception as error:
+        except (Exception, PanicException) as error:
             # h5py, scipy, numpy and polars each report a damaged file through many exception types.
             reason = str(error).partition("\n")[0][:200]
             raise cut_short(f"it cannot be parsed ({type(error).__name__}: {reason})") from error

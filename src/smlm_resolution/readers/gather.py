@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 import polars as pl
@@ -37,10 +38,18 @@ def gather(
     arrays = {role: _Growing() for role in columns}
     passed = {check.reason: _Growing() for _, check in checks}
     codes: dict[str, dict[str, int]] = {role: {} for role in labels}
-    n_rows = 0
-    for chunk in table.chunks([*numbers], others, progress):
+    n_rows, done = 0, 1.0
+
+    def report(fraction: float, step: str) -> None:
+        nonlocal done
+        done = fraction
+        progress(fraction, step)
+
+    for chunk in table.chunks([*numbers], others, report):
         n_rows += chunk.height
-        limits.check_rows(n_rows)
+        expected = n_rows / max(done, 1e-9)
+        limits.check_rows(max(n_rows, expected / 2 if n_rows > 1_000_000 else 0))
+        room = int(min(1.05 * expected, 64 * n_rows))
         for role, name in columns.items():
             if role in labels:
                 values = _encode(chunk[name], codes[role], role)
@@ -48,10 +57,10 @@ def gather(
                 values = _numbers(
                     chunk[name], np.float64 if role in _DOUBLE or role == "molecule" else np.float32
                 )
-            arrays[role].extend(values, scales.get(role, 1.0))
+            arrays[role].extend(values, room, scales.get(role, 1.0))
         for reason, growing in passed.items():
             tests = [c.keep(_numbers(chunk[name], np.float64)) for name, c in checks if c.reason == reason]
-            growing.extend(np.logical_and.reduce(tests))
+            growing.extend(np.logical_and.reduce(tests), room)
     if not n_rows:
         raise no_rows()
     whole = {role: growing.array() for role, growing in arrays.items()}
@@ -66,11 +75,11 @@ class _Growing:
         self._values = np.empty(0)
         self._length = 0
 
-    def extend(self, values: np.ndarray, scale: float = 1.0) -> None:
+    def extend(self, values: np.ndarray, room: int, scale: float = 1.0) -> None:
+        """Append `values` times `scale`. `room` is the length to grow to, if the array is full."""
         start, self._length = self._length, self._length + len(values)
         if self._length > len(self._values):
-            # Pages that are never written cost no memory.
-            larger = np.empty(3 * self._length, values.dtype)
+            larger = np.empty(room, values.dtype)
             larger[:start] = self._values[:start]
             self._values = larger
         self._values[start : self._length] = values if scale == 1 else values * scale
@@ -81,9 +90,7 @@ class _Growing:
 
 
 def _numbers(series: pl.Series, dtype: type) -> np.ndarray:
-    if series.dtype == pl.Duration:
-        series = series.dt.total_nanoseconds() / 1e9
-    elif not (series.dtype.is_numeric() or series.dtype == pl.Boolean):
+    if not (series.dtype.is_numeric() or series.dtype == pl.Boolean):
         if series.dtype.is_nested() or series.dtype == pl.Object:
             raise InputError(f"Column {series.name} does not hold numbers. Name another with --columns.")
         series = series.cast(pl.String).str.strip_chars()
@@ -106,12 +113,12 @@ def _encode(series: pl.Series, codes: dict[str, int], role: str) -> np.ndarray:
 def _label(text: str) -> str:
     """One spelling for a label, so that 1, 1.0 and 1,0 are one channel."""
     number = _as_number(text)
-    return f"{number:.12g}" if np.isfinite(number) else " ".join(text.split()) or "unnamed"
+    return f"{number:.12g}" if np.isfinite(number) else normalize("NFC", " ".join(text.split())) or "unnamed"
 
 
 def _as_number(text: str) -> float:
     try:
-        return np.inf if "_" in text else float(text.replace(",", "."))
+        return np.inf if "_" in text or "n" in text.lower() else float(text.replace(",", "."))
     except ValueError:
         return np.inf
 

@@ -21,7 +21,7 @@ _SPELLINGS = {
     "photon": "photon",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-_BRACKETED = re.compile(r"(.+?)[(\[{]([^()\[\]{}]*)[)\]}]\W*")
+_BRACKETED = re.compile(r"(.{1,200}?)[(\[{]([^()\[\]{}]*)[)\]}]\W*")
 _NUMBER_TYPE = re.compile(r"(u?int|float|double)\d*|")
 _JOINED = re.compile(r"([xyz]|locprecz?)(nm|nano|um|px|pix|pixels?)|(t|time)(ms|sec)")
 
@@ -39,7 +39,7 @@ def unit_named(word: str) -> str | None:
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """The key and unit of a name such as ``X_(nm)``. A bracketed unit that we do not know stays as it is."""
-    if (match := _BRACKETED.fullmatch(name)) and not match[2].isdigit():
+    if (match := _BRACKETED.fullmatch(unicodedata.normalize("NFKC", name))) and not match[2].isdigit():
         stated = None if _NUMBER_TYPE.fullmatch(key(match[2])) else match[2]
         return key(match[1]), stated and (unit_named(stated) or stated)
     words = _words(name)
@@ -53,5 +53,5 @@ def split_unit(name: str) -> tuple[str, str | None]:
 
 def _words(name: str) -> list[str]:
     # NFKC turns the micro sign into mu. "Âµ" is a UTF-8 micro sign that went through a Windows code page.
-    plain = unicodedata.normalize("NFKC", name.replace("Âµ", "µ")).casefold().replace("μ", "u")
+    plain = unicodedata.normalize("NFKC", name).replace("Âμ", "μ").casefold().replace("μ", "u")
     return re.findall(r"[^\W_]+", plain)

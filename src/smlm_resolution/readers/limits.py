@@ -40,7 +40,8 @@ def check_unpacked(unpacked_bytes: int, packed_bytes: int) -> None:
 def check_json(n_bytes: int) -> None:
     if n_bytes > MAX_JSON_BYTES:
         raise InputError(
-            f"The file is larger than the limit of {MAX_JSON_BYTES >> 30} GiB for JSON. Export it as NPY or MAT."
+            f"The file is larger than the limit of {MAX_JSON_BYTES >> 30} GiB for JSON. "
+            "Export it as NPY or MAT."
         )
 
 

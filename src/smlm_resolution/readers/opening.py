@@ -9,11 +9,11 @@ from typing import Any
 
 from smlm_resolution.errors import InputError
 from smlm_resolution.readers import formats, limits
-from smlm_resolution.readers.containers import arrays, frames, matlab
+from smlm_resolution.readers.containers import arrays, frames, mat7, mat73
 from smlm_resolution.readers.containers.text import TextTable
 from smlm_resolution.readers.containers.tree import Tree, tables
 from smlm_resolution.readers.errors import explained, not_a_table
-from smlm_resolution.readers.formats import insight3, plain, shareloc
+from smlm_resolution.readers.formats import insight3, plain, shareloc, smap
 from smlm_resolution.readers.layout import Layout
 from smlm_resolution.readers.table import ArrayTable, Table
 
@@ -53,8 +53,8 @@ def _layout(path: Path, stack: ExitStack) -> Layout:
     start = file.read(1024)
     if start.startswith(_HDF5) or start[512:].startswith(_HDF5):
         return _describe_hdf5(path, start, stack)
-    if matlab.is_v7(start):
-        return _describe_tree(matlab.load_v7(path))
+    if mat7.recognises(start):
+        return _describe_tree(smap.with_parts(mat7.load(path), path))
     if start.startswith(b"\x93NUMPY"):
         return _describe_tree(arrays.load_npy(path))
     if start.startswith(b"PAR1"):
@@ -82,7 +82,7 @@ def _describe_hdf5(path: Path, start: bytes, stack: ExitStack) -> Layout:
     # Network drives often have no locks.
     file = stack.enter_context(h5py.File(path, "r", locking="best-effort"))
     if start.startswith(b"MATLAB"):
-        return _describe_tree(matlab.Struct(file))
+        return _describe_tree(mat73.Struct(file))
     return _first(formats.FROM_HDF5, file) or _describe_tree(file)
 
 

@@ -39,7 +39,10 @@ class Table(ABC):
     def chunks(
         self, numbers: Sequence[str], others: Sequence[str] = (), progress: Progress = silent
     ) -> Iterator[pl.DataFrame]:
-        """Consecutive rows of only these columns: `numbers` parsed, `others` as the file has them."""
+        """Consecutive rows of only these columns: `numbers` parsed, `others` as the file has them.
+
+        Before each chunk, `progress` hears how much of the table it completes.
+        """
 
     def preview(self) -> list[list[str]]:
         """The first rows, as text."""
@@ -99,8 +102,8 @@ class ArrayTable(Table):
                     "Give one value for each localization."
                 )
         for start in range(0, self.n_rows, _CHUNK_ROWS):
-            progress(start / self.n_rows, "Reading")
             rows = slice(start, min(start + _CHUNK_ROWS, self.n_rows))
+            progress(rows.stop / self.n_rows, "Reading")
             yield pl.DataFrame([_series(name, self.columns[name][rows]) for name in (*numbers, *others)])
 
 
@@ -109,7 +112,7 @@ def split_columns(name: str, values: Any) -> dict[str, Any]:
     if fields := getattr(getattr(values, "dtype", None), "names", None):
         # A record is read whole, so all its fields share one read.
         records = lru_cache(1)(lambda start, stop: values[start:stop])
-        columns = {}
+        columns: dict[str, Any] = {}
         for path, shape in _fields(values.dtype, fields):
 
             def fetch(rows: slice, path: tuple[str, ...] = path) -> np.ndarray:
@@ -188,7 +191,7 @@ def _series(name: str, values: Any) -> pl.Series:
         values = np.where(values.imag == 0, values.real, np.nan)
     if values.dtype.kind in "biuf":
         native = np.float32 if values.dtype == np.float16 else values.dtype.newbyteorder("=")
-        return pl.Series(name, np.require(values, native, "CA"))
+        return pl.Series(name, np.require(values, native, ["C", "A"]))
     if values.dtype.kind == "U":
         return pl.Series(name, values)
     texts = [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values.tolist()]

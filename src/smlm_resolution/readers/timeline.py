@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+_MAX_RUNS = 50
+_MIN_RUN_ROWS = 100
+
 
 def join_movies(frame: np.ndarray, movies: Sequence[np.ndarray], movie_frames: float | None) -> int:
     """Put each movie after the one before, in place, if their frames overlap. Return how many were joined.
@@ -20,6 +23,8 @@ def join_movies(frame: np.ndarray, movies: Sequence[np.ndarray], movie_frames: f
     count = int(movie.max()) + 1
     if count == 1:
         return 0
+    if (frame[1:] >= frame[:-1]).all() and (frame[1:] > frame[:-1])[movie[1:] != movie[:-1]].all():
+        return 0  # The movies take turns within one count of frames, as the planes of a z scan do.
     first, last = np.full(count, np.inf), np.full(count, -np.inf)
     np.minimum.at(first, movie, frame)
     np.maximum.at(last, movie, frame)
@@ -29,6 +34,18 @@ def join_movies(frame: np.ndarray, movies: Sequence[np.ndarray], movie_frames: f
     lengths = np.maximum(last - min(first.min(), 1) + 1, movie_frames or 0)
     frame += (np.cumsum(lengths) - lengths)[movie]
     return count
+
+
+def restarts(frame: np.ndarray, channel: np.ndarray | None) -> np.ndarray:
+    """The rows at which the frames go back, if the table is a few long runs in order; else none."""
+    back = frame[1:] < frame[:-1]
+    if channel is not None:
+        back &= channel[1:] == channel[:-1]
+    if np.count_nonzero(back) < _MAX_RUNS:
+        rows = np.flatnonzero(back) + 1
+        if np.diff(rows, prepend=0, append=len(frame)).min() >= _MIN_RUN_ROWS:
+            return rows
+    return np.empty(0, int)
 
 
 def seconds_per_frame(frame: np.ndarray, time_s: np.ndarray) -> float | None:

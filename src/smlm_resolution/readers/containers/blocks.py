@@ -2,7 +2,7 @@
 
 import codecs
 import gzip
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from contextlib import AbstractContextManager
 from typing import IO
 
@@ -16,7 +16,7 @@ _FIRST_BYTES = 1 << 18
 _BLOCK_BYTES = 1 << 23
 
 
-def blocks(opener: Opener, size: int) -> Iterator[tuple[bytes, float]]:
+def blocks(opener: Opener, size: int) -> Generator[tuple[bytes, float], None, None]:
     """Yield each block with the fraction of the file's `size` bytes that is read. The first is small."""
     with opener() as file:
         packed = file.read(2) == GZIP
@@ -30,13 +30,15 @@ def blocks(opener: Opener, size: int) -> Iterator[tuple[bytes, float]]:
         while data:
             unpacked += len(data)
             limits.check_unpacked(unpacked, file.tell())
-            data = rest + (decoder.decode(data).encode() if decoder else data)
-            _check_lines(data)
+            data = decoder.decode(data).encode() if decoder else data
             end = data.rfind(b"\n") + 1
             end = max(end, data.rfind(b"\r", end, -1) + 1)
-            rest = data[end:]
             if end:
-                yield _utf8(data[:end]), min(file.tell() / size, 1.0)
+                block, rest = b"".join((rest, memoryview(data)[:end])), b""
+                _check_lines(block)
+                yield _utf8(block), min(file.tell() / size, 1.0)
+            rest += data[end:]
+            _check_lines(rest)
             data = stream.read(_BLOCK_BYTES)
         if rest:
             yield _utf8(rest), 1.0

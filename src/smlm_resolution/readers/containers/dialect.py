@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from smlm_resolution.errors import InputError
 from smlm_resolution.readers import limits
 from smlm_resolution.readers.errors import cut_short, no_rows, not_a_table
-from smlm_resolution.readers.headers import split_unit, unit_named
+from smlm_resolution.readers.headers import LENGTH_UNITS, split_unit, unit_named
 from smlm_resolution.readers.table import PREVIEW_ROWS, distinct
 
 SPACES = " "
 """The separator that stands for any run of spaces and tabs."""
 
-NUMBER = r"[-+−]?(?:[.,]?[0-9][0-9.,]*(?:['’\u00a0\u202f][0-9.,]+)*(?:e[-+]?[0-9]+)?|nan|inf|infinity)"
+NUMBER = r"[-+−]?(?:[.,]?[0-9]+(?:[.,'’\u00a0\u202f][0-9]+)*\.?(?:e[-+]?[0-9]+)?|nan|inf|infinity)"
 _IS_NUMBER = re.compile(NUMBER, re.IGNORECASE).fullmatch
 _LINES = 1000
 _SAMPLE = 60
@@ -22,10 +22,21 @@ _SAMPLE = 60
 
 @dataclass(frozen=True)
 class Dialect:
-    """`start` is the offset of the first byte after the header, and `width` the number of fields a row."""
+    """How the rows are written.
+
+    Attributes
+    ----------
+    thousands
+        The point or the comma, where the file puts one between thousands, else empty.
+    width
+        The number of fields in a row, with any empty ones at its end.
+    start
+        The offset of the first byte after the header.
+    """
 
     separator: str
     decimal_comma: bool
+    thousands: str
     names: list[str]
     width: int
     start: int
@@ -46,23 +57,22 @@ def sniff(head: bytes) -> Dialect:
     sample = [rows[k] for k in data]
     width = Counter(map(len, sample)).most_common(1)[0][0]
     limits.check_columns(width)
-    header = _header(rows, data, width, separator)
+    filled = Counter(map(_filled, sample)).most_common(1)[0][0]
+    header = _header(rows, data, filled, separator)
     if header is None:
-        names, above, last = [""] * width, data[0], data[0] - 1
+        names, above, last = [""] * filled, data[0], data[0] - 1
     else:
-        names, above, last = _names(rows[header], separator), header, header
+        names, above, last = _names(rows[header], separator, filled), header, header
         if _is_units(rows[header + 1]):
             last += 1
-            units = rows[last] + [""] * len(names)
-            names = [f"{n} [{u.strip('[]()')}]" if u else n for n, u in zip(names, units, strict=False)]
-        if len(names) == width - 1 and all(_filled(row) == width for row in sample):
-            if not lines[data[-1]].startswith('"'):
-                raise _mismatch(len(names), width)
-            names = ["", *names]  # R leaves its quoted row numbers without a name.
+            units = [unit.strip("[]()") for unit in rows[last]] + [""] * len(names)
+            names = [f"{n} [{u}]" if unit_named(u) else n for n, u in zip(names, units, strict=False)]
+        if len(names) < filled:
+            names = ["", *names]
     sample = [rows[k] for k in data if k > last]
     return Dialect(
         separator,
-        _has_decimal_commas(sample),
+        *_number_marks(sample),
         distinct(names),
         width,
         ends[last] if last >= 0 else 0,
@@ -124,8 +134,7 @@ def _separator(lines: list[str]) -> str | None:
 
 def _why_no_rows(lines: list[str]) -> InputError:
     for back, line in enumerate(lines[:-3:-1]):
-        words = {split_unit(word)[0].removeprefix("position") for word in re.split("[\t;,]", line)}
-        if {"x", "y"} <= words or {"x0", "y0"} <= words or "<localizations" in line:
+        if _names_positions(re.split("[\t;,]", line)) or "<localizations" in line:
             return cut_short("its only row is incomplete") if back and lines[-1][0].isdigit() else no_rows()
     return not_a_table("it has no rows of numbers")
 
@@ -136,39 +145,43 @@ def _filled(row: list[str]) -> int:
 
 
 def _is_units(row: list[str]) -> bool:
-    return sum(unit_named(field) in ("nm", "um", "px", "m") for field in row) >= 2
+    n_lengths = sum(unit_named(field) in LENGTH_UNITS for field in row)
+    return n_lengths >= 2 and not _names_positions(row)
 
 
-def _names(row: list[str], separator: str) -> list[str]:
+def _names(row: list[str], separator: str, n_filled: int) -> list[str]:
     names = [row[0].lstrip("#% ").strip('"'), *row[1:]]
     if separator == SPACES:
         # "x [nm]" is one name.
         joined = re.sub(r"\n([(\[])", r" \1", "\n".join(names))
         return [name for name in joined.split("\n") if name]
-    return names[: _filled(names)]
+    return names[: max(_filled(names), n_filled)]
 
 
-def _header(rows: list[list[str]], data: list[int], width: int, separator: str) -> int | None:
+def _names_positions(names: list[str]) -> bool:
+    words = {split_unit(name)[0].removeprefix("position").removesuffix("0") for name in names}
+    return {"x", "y"} <= words
+
+
+def _header(rows: list[list[str]], data: list[int], filled: int, separator: str) -> int | None:
     """The line of words that best fits the rows below it, or None where the table has no header."""
-    filled = Counter(_filled(rows[k]) for k in data).most_common(1)[0][0]
     first_full = next(k for k in data if _filled(rows[k]) == filled)
     names = {
-        k: _names(row, separator)
+        k: _names(row, separator, filled)
         for k, row in enumerate(rows[:first_full])
         if 2 * _count_numbers(row) < _filled(row)
         and not _is_units(row)
         and "<localizations" not in "".join(row)
     }
     widest = max(len(rows[k]) for k in data)
-    fitting = [k for k in names if filled <= len(names[k]) <= widest]
+    fitting = [k for k in names if filled <= len(names[k]) <= widest and _filled(names[k]) > 1]
     if not fitting and all(rows[k][0] == str(number) for number, k in enumerate(data, 1)):
-        fitting = [k for k in names if len(names[k]) == width - 1]
+        # R numbers the rows, and gives that column no name.
+        fitting = [k for k in names if len(names[k]) == filled - 1 and _names_positions(names[k])]
     if fitting:
-        best = max(fitting, key=lambda k: (sum(map(bool, names[k])), k))
-        return next(k for k in fitting if rows[k] == rows[best])
-    nearest = max(names, default=None)
-    if nearest is not None and len(names[nearest]) > 2 and separator != SPACES:
-        raise _mismatch(len(names[nearest]), filled)
+        return max(fitting, key=lambda k: (_names_positions(names[k]), sum(map(bool, names[k])), k))
+    if misfits := [own for own in names.values() if _names_positions(own)]:
+        raise _mismatch(len(misfits[-1]), filled)
     return None
 
 
@@ -181,7 +194,21 @@ def _mismatch(n_names: int, n_fields: int) -> InputError:
     )
 
 
-def _has_decimal_commas(rows: list[list[str]]) -> bool:
-    """Whether commas are decimal marks, as against marks between thousands."""
-    numbers = [field for row in rows[:200] for field in row if "," in field and _IS_NUMBER(field)]
-    return bool(numbers) and not any(re.search(r",.*[.,]", number) for number in numbers)
+def _number_marks(rows: list[list[str]]) -> tuple[bool, str]:
+    """Whether commas are decimal marks, and which mark stands between thousands."""
+    columns = [[cell for cell in column if _IS_NUMBER(cell)] for column in zip(*rows[:300], strict=False)]
+    cells = [cell for column in columns for cell in column]
+
+    def may_group(mark: str, other: str) -> bool:
+        grouped = re.compile(rf"[-+−]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{other}]\d*)?")
+        return all(grouped.fullmatch(cell) for cell in cells if mark in cell)
+
+    if not any("," in cell for cell in cells):
+        return False, ","
+    if not may_group(",", "."):
+        return True, "." if may_group(".", ",") else ""
+    # Every comma is followed by three digits. Decimals of fixed length would leave no cell without one.
+    uneven = any(0 < sum("," in cell for cell in column) < len(column) for column in columns)
+    if uneven or any("." in cell or cell.count(",") > 1 for cell in cells):
+        return False, ","
+    return True, ""

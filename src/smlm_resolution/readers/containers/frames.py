@@ -1,6 +1,5 @@
 """Data frames, mappings of arrays and Parquet files as tables."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ def in_memory(source: Any) -> ArrayTable:
         return ArrayTable(source.to_dict())
     if isinstance(source, np.ndarray) and source.dtype.names:
         return ArrayTable(split_columns("", source))
-    if not (isinstance(source, Mapping) or hasattr(source, "columns")):
+    if not hasattr(source, "items"):
         raise InputError(
             f"A {type(source).__name__} is not a table. Give a path, a DataFrame or a dict of arrays."
         )

@@ -4,7 +4,7 @@ A clean block goes straight through polars. Any other is first tidied, line by l
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import PurePath
 
@@ -13,13 +13,15 @@ import polars as pl
 
 from smlm_resolution.errors import InputError
 from smlm_resolution.progress import Progress, silent
-from smlm_resolution.readers import limits
 from smlm_resolution.readers.containers.blocks import Opener, blocks
 from smlm_resolution.readers.containers.dialect import NUMBER, SPACES, sniff
 from smlm_resolution.readers.errors import cut_short, not_a_table
 from smlm_resolution.readers.table import Table
 
+Schema = Mapping[str, pl.DataType]
+
 _HEAD_BYTES = 1 << 17
+_TOTALS = r'(?i)^[\s"]*(totals?|sum|mean|average)\b'
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
@@ -81,8 +83,6 @@ class TextTable(Table):
                     ended = ended or not len(lines) or lines["text"][-1]
                     chunk = self._parse_tidied(lines.filter(~pl.col("text")), schema, n_rows)
                 n_rows += chunk.height
-                if n_rows > 1_000_000:
-                    limits.check_rows(n_rows / fraction / 2)
                 yield chunk
         notes = [f"Lines of text among the rows were passed over: {n_text:,}."] if n_text else []
         if not ended:
@@ -92,14 +92,13 @@ class TextTable(Table):
     def as_numbers(self, texts: pl.Series) -> pl.Series:
         """Parse numbers as this file spells them; null where a cell is not one."""
         texts = texts.str.strip_chars().str.replace("−", "-", literal=True)
-        mark, group = (",", r"\.") if self.dialect.decimal_comma else (r"\.", ",")
-        group = rf"[{group}'’ \u00a0\u202f]"
-        grouped = texts.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+({mark}\d*)?$")
+        group = rf"[{self.dialect.thousands}'’ \u00a0\u202f]"
+        grouped = texts.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+([.,]\d*)?$")
         if grouped.any():
             texts = texts.str.replace_all(group, "").zip_with(grouped.fill_null(False), texts)
         return texts.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
 
-    def _read_csv(self, data: bytes, schema: dict[str, pl.DataType], width: int, tidy: bool) -> pl.DataFrame:
+    def _read_csv(self, data: bytes, schema: Schema, width: int, tidy: bool) -> pl.DataFrame:
         names = [*self.names, *(f"\n{k}" for k in range(len(self.names), width))]
         return pl.read_csv(
             data,
@@ -111,12 +110,17 @@ class TextTable(Table):
             raise_if_empty=False,
         )
 
-    def _parse_clean(self, block: bytes, schema: dict[str, pl.DataType]) -> pl.DataFrame | None:
+    def _parse_clean(self, block: bytes, schema: Schema) -> pl.DataFrame | None:
         """The block's rows, or None unless every line is a full row of plain values."""
         dialect = self.dialect
-        if dialect.decimal_comma and b"." in block or b"#" in block or b"\0" in block:
+        if (dialect.decimal_comma and b"." in block) or b"#" in block or b"\0" in block:
             return None
-        if self.ragged or dialect.width < len(self.names) or pl.Float64 not in schema.values():
+        if (
+            self.ragged
+            or _ends_with_totals(block)
+            or dialect.width < len(self.names)
+            or pl.Float64 not in schema.values()
+        ):
             return None
         try:
             chunk = self._read_csv(block, schema, dialect.width, tidy=False)
@@ -125,7 +129,7 @@ class TextTable(Table):
         # polars pads short rows and does not look past the last column that is asked for.
         separators = _count(block, ord(dialect.separator))
         full = separators == chunk.height * (dialect.width - 1)
-        return chunk if full and not any(column.has_nulls() for column in chunk) else None
+        return chunk if full and not chunk[next(iter(schema))].has_nulls() else None
 
     def _classify(self, block: bytes) -> pl.DataFrame:
         """The lines that are not blank or comments, each with its number of fields and whether it is text."""
@@ -146,12 +150,13 @@ class TextTable(Table):
             lines = lines.select(pl.when(wrapped).then(unwrapped).otherwise(line).alias("line"))
             lines = lines.select(line.str.replace_all(f'(^|{mark}) +"', '$1"'))
             lines = lines.select(line.str.replace_all(f'" +($|{mark})', '"$1')) if mark != SPACES else lines
-            bare = line.str.replace_all(rf'(^|{mark})"([^"]|"")*"', "${1}q")
+            bare = line.str.replace_all(rf'(^|{mark})"([^"]|"")*"', "${1}\x01")
         return lines.with_columns(
             fields=bare.str.count_matches(separator, literal=True) + 1,
             filled=bare.str.strip_chars_end(separator + " ").str.count_matches(separator, literal=True) + 1,
-            unclosed=bare.str.contains(f'(^|{mark})"'),
-            text=~line.str.contains(rf'(?i)(^|{mark})[\s"]*{NUMBER}[\s"]*($|{mark})'),
+            misquoted=bare.str.contains(f'"|\x01[^{separator}]'),
+            text=~line.str.contains(rf'(?i)(^|{mark})[\s"]*{NUMBER}[\s"]*($|{mark})')
+            | (line.str.contains(_TOTALS) & _ends_with_totals(block)),
         )
 
     def _check_end(self, lines: pl.DataFrame, is_last: bool, ended: bool) -> None:
@@ -166,19 +171,17 @@ class TextTable(Table):
             short = bool(starts_with_number) and not last["text"] and last["fields"] < width
         else:
             always_full = all(row[width - 1] for row in self.dialect.preview[:-1] if len(row) >= width)
-            short = last["unclosed"] or last["filled" if always_full else "fields"] < width
+            short = last["misquoted"] or last["filled" if always_full else "fields"] < width
         if short:
             raise cut_short(f"its last row has {last['filled']} of {width} values")
 
-    def _parse_tidied(
-        self, lines: pl.DataFrame, schema: dict[str, pl.DataType], n_above: int
-    ) -> pl.DataFrame:
+    def _parse_tidied(self, lines: pl.DataFrame, schema: Schema, n_above: int) -> pl.DataFrame:
         """The rows among `lines`. One with too few or too many fields becomes a row of nulls."""
         if not len(lines):
             return pl.DataFrame(schema=schema)
         separator, width = self.dialect.separator, len(self.names)
         sound = (
-            (pl.col("fields") >= width) & ((pl.col("filled") <= width) | self.ragged) & ~pl.col("unclosed")
+            (pl.col("fields") >= width) & ((pl.col("filled") <= width) | self.ragged) & ~pl.col("misquoted")
         )
         field = rf'(?:"(?:[^"]|"")*"|[^{separator}]*)'
         named = pl.col("line")
@@ -200,10 +203,16 @@ class TextTable(Table):
             unknown = (numbers.is_null() & texts.str.contains(r"^[^#]*\d[^#]*$")).arg_true()
             if len(unknown):
                 raise InputError(
-                    f"Row {n_above + unknown[0] + 1:,} has {texts[unknown[0]][:40]!r} in column {texts.name}, "
-                    "which is not a number. Correct or remove that row, or name another column with --columns."
+                    f"Row {n_above + unknown[0] + 1:,} has {texts[unknown[0]][:40]!r} in column "
+                    f"{texts.name}, which is not a number. Correct or remove that row, or name another "
+                    "column with --columns."
                 )
         return numbers.alias(texts.name)
+
+
+def _ends_with_totals(block: bytes) -> bool:
+    last = block[-4096:].rstrip().splitlines()[-1:]
+    return bool(last and re.match(_TOTALS, last[0].decode(errors="ignore")))
 
 
 def _count(block: bytes, byte: int) -> int:

@@ -69,7 +69,7 @@ def tables(tree: Tree) -> Iterator[ArrayTable]:
             if table := records(branch, name):
                 yield table
             elif isinstance(value, list) and value and all(isinstance(row, dict) for row in value):
-                fields = [field for field in value[0] if all(np.isscalar(row[field]) for row in value)]
+                fields = [field for field in value[0] if all(np.isscalar(row.get(field)) for row in value)]
                 yield ArrayTable({field: np.array([row[field] for row in value]) for field in fields})
 
 

@@ -57,7 +57,7 @@ def from_table(table: Table, name: str = "table") -> Layout:
             if role == "frame" and len(found) > 1:
                 ambiguous[role] = found
     if "photons" not in columns:
-        columns |= {"photons": c for c, part in parts.items() if part == ("intensity", "photon")}
+        columns |= table.pick(photons=("intensity [photon]", "intensity [photons]"))
     if "x" not in parts.get(columns.get("precision", ""), "-")[0].replace("xy", ""):
         columns.pop("precision_y", None)
     return Layout(name, table, columns, raw=raw, ambiguous=ambiguous, checks=_CHECKS)

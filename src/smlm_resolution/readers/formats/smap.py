@@ -1,19 +1,32 @@
 """SMAP: its MAT files and its CSV exports."""
 
 from dataclasses import replace
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
 
 from smlm_resolution.errors import InputError
+from smlm_resolution.readers.containers import mat7
 from smlm_resolution.readers.containers.tree import Tree, at, table_of
 from smlm_resolution.readers.formats import plain
 from smlm_resolution.readers.layout import Layout, positive, positive_pair
 from smlm_resolution.readers.table import Table
 
 
+def with_parts(tree: Tree, path: Path) -> Tree:
+    """The tree of a MAT file, with the columns that SMAP moved to other files if the table was large."""
+    if at(tree, "lds", "saveloc", "loc") is None or "partnames" not in tree:
+        return tree
+    saved = tree["lds"]["saveloc"]
+    for written in np.atleast_1d(tree["partnames"]):
+        part = path.with_name(PureWindowsPath(written).name)
+        if not part.is_file():
+            raise InputError(f"SMAP saved some columns in {part.name}. Put that file in the same folder.")
+        saved["loc"] |= mat7.load(part)["ltemp"]
+    return {"saveloc": saved}
+
+
 def from_tree(tree: Tree) -> Layout | None:
-    if "lds" in tree and "partnames" in tree:
-        raise InputError(
-            "SMAP split this table over several files. Load it in SMAP, and save it as MAT v7.3 or CSV."
-        )
     if at(tree, "saveloc", "loc", "frame") is None:
         return None
     info = at(tree, "saveloc", "file", "info")

@@ -1,48 +1,9 @@
-"""MAT files, up to v7 and v7.3, as trees."""
+"""MAT v7.3 files, which are HDF5, as trees."""
 
-import struct
-import warnings
-import zlib
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-from smlm_resolution.readers import limits
-from smlm_resolution.readers.containers.tree import Tree
-from smlm_resolution.readers.errors import cut_short
-
-_HEADER_BYTES = 128
-_COMPRESSED = 15
-
-
-def is_v7(start: bytes) -> bool:
-    return start[124:_HEADER_BYTES] in (b"\x00\x01IM", b"\x01\x00MI")
-
-
-def load_v7(path: Path) -> Tree:
-    from scipy.io import loadmat
-
-    _check_sizes(path)
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        tree = loadmat(file, simplify_cells=True)
-    return {name: value for name, value in tree.items() if not name.startswith("__")}
-
-
-def _check_sizes(path: Path) -> None:
-    """Refuse from the variables' stated sizes, before anything is unpacked."""
-    size, unpacked = path.stat().st_size, 0
-    with path.open("rb") as file:
-        tag = struct.Struct("<II" if file.read(_HEADER_BYTES).endswith(b"IM") else ">II")
-        while (start := file.tell() + tag.size) <= size:
-            kind, length = tag.unpack(file.read(tag.size))
-            if start + length > size:
-                raise cut_short("a variable runs past its end")
-            if kind == _COMPRESSED:
-                unpacked += tag.unpack(zlib.decompressobj().decompress(file.read(min(length, 1024)), 8))[1]
-                limits.check_unpacked(unpacked, size)
-            file.seek(start + length)
 
 
 class Struct(Mapping[str, Any]):
