@@ -58,8 +58,19 @@ def connected(scheduler: str | None, workers: int) -> Iterator[distributed.Clien
                 "such as tcp://host:8786, or leave out --scheduler to use this computer."
             ) from error
         # Not `with client`, which makes it the current one.
-        stack.callback(client.close)
+        stack.callback(_close, client)
         yield client
+
+
+def _close(client: distributed.Client) -> None:
+    # A client that is trying to reconnect logs a traceback when it is closed.
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        client.close()
+    finally:
+        logger.setLevel(level)
 
 
 @contextmanager

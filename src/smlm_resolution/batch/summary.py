@@ -121,9 +121,8 @@ def write_table(batch: Batch) -> None:
 
 def write_plot(batch: Batch) -> None:
     from smlm_resolution.figures.batch import batch_figure
-    from smlm_resolution.figures.report import figure_files
+    from smlm_resolution.figures.files import save_figure
 
     figure = batch_figure([(row.file, row.result) for row in batch.rows])
-    for name, content in figure_files("summary", figure).items():
-        with atomic.writing(batch.out_dir / name) as temporary:
-            temporary.write_bytes(content)
+    for name in ("summary.png", "summary.pdf"):
+        save_figure(figure, batch.out_dir / name)

@@ -1,5 +1,6 @@
 """A figure as a file of the user's choice."""
 
+import io
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,19 @@ _DPI = 300
 
 def save_figure(figure: Figure, path: Path, *, protect: Path | None = None) -> None:
     """Write the format that the name's ending asks for, and never over the input file `protect`."""
-    with atomic.writing(path, protect=protect) as temporary, matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(temporary, dpi=_DPI)
+    with atomic.writing(path, protect=protect) as temporary:
+        temporary.write_bytes(figure_bytes(figure, path.suffix.lower().lstrip(".") or "png"))
+
+
+def figure_bytes(figure: Figure, kind: str) -> bytes:
+    """The content of a file of that kind, such as ``pdf``."""
+    stream = io.BytesIO()
+    # Journals ask for TrueType fonts. Without a date, the same figure gives the same bytes.
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(
+            stream, format=kind, dpi=_DPI, metadata={"CreationDate": None} if kind == "pdf" else None
+        )
+    return stream.getvalue()
 
 
 def save_plot(

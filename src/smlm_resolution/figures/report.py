@@ -1,19 +1,18 @@
 """A result's figures as files, and the page that gathers them."""
 
 import base64
-import io
 from collections.abc import Callable, Mapping
 from importlib.resources import files
 from pathlib import PureWindowsPath
 from typing import Any
 
 import jinja2
-import matplotlib
 import shapely
 from matplotlib.figure import Figure
 from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution.figures.curves import draw_delta_g, draw_g, draw_sigma
+from smlm_resolution.figures.files import figure_bytes
 from smlm_resolution.figures.render import Bounds, draw_image, whole_field
 from smlm_resolution.figures.style import new_figure
 from smlm_resolution.localizations import Localizations
@@ -21,20 +20,7 @@ from smlm_resolution.resolution.result import Estimate
 from smlm_resolution.saving import wording
 from smlm_resolution.selection import filtered
 
-_DPI = 300
 _PLOTS: dict[str, Callable[..., None]] = {"sigma": draw_sigma, "g": draw_g, "delta_g": draw_delta_g}
-
-
-def figure_files(name: str, figure: Figure) -> dict[str, bytes]:
-    """A figure as ``name.pdf`` and ``name.png``."""
-    found = {}
-    # Journals ask for TrueType fonts. Without a date, the same figure gives the same bytes.
-    with matplotlib.rc_context({"pdf.fonttype": 42}):
-        for kind, metadata in (("pdf", {"CreationDate": None}), ("png", None)):
-            stream = io.BytesIO()
-            figure.savefig(stream, format=kind, dpi=_DPI, metadata=metadata)
-            found[f"{name}.{kind}"] = stream.getvalue()
-    return found
 
 
 def pictures(result: Estimate, locs: Localizations | None = None) -> dict[str, bytes]:
@@ -43,12 +29,12 @@ def pictures(result: Estimate, locs: Localizations | None = None) -> dict[str, b
     for name, draw in _PLOTS.items():
         figure = new_figure()
         draw(figure.add_subplot(), result)
-        found |= figure_files(name, figure)
+        found |= _png_and_pdf(name, figure)
     if locs is not None:
         figure = new_figure(3.5, 3.5)
         shown = filtered(locs, channel=result.channel)
         draw_image(figure.add_subplot(), shown, result.region, bounds=_view(shown, result.region))
-        found |= figure_files("image", figure)
+        found |= _png_and_pdf("image", figure)
     return found
 
 
@@ -78,6 +64,13 @@ def page(result: Estimate, pictures: Mapping[str, bytes]) -> str:
             if name.endswith(".png")
         },
     )
+
+
+def _png_and_pdf(name: str, figure: Figure) -> dict[str, bytes]:
+    png = figure_bytes(figure, "png")
+    # Laying it out again would take as long as drawing it.
+    figure.set_layout_engine(None)
+    return {f"{name}.png": png, f"{name}.pdf": figure_bytes(figure, "pdf")}
 
 
 def _view(locs: Localizations, region: BaseGeometry) -> Bounds:
