@@ -47,7 +47,13 @@ def draw_g(
     ax.set_xlim(0, min(curves.r_edges_nm[-1], 1.5 * curves.fit_range_nm))
     # Nearly empty bins would stretch the axis far below the g = 1 of random points.
     low, high = ax.get_ylim()
-    ax.set_ylim(max(low, min(0.3, high / 10)), high)
+    ax.set_ylim(np.clip(low, 0.3, 0.9), max(high, 2))
+    ax.yaxis.set_major_formatter(
+        lambda value, _: f"{value:g}" if value < 1e3 else f"$10^{{{np.log10(value):.0f}}}$"
+    )
+    ax.yaxis.set_minor_formatter("")
+    if compact:
+        ax.minorticks_off()
     style_axes(ax, theme, xlabel=_DISTANCE, ylabel="g(r, τ)")
     if entries:
         legend(ax, theme, entries, loc="upper right")
@@ -80,11 +86,14 @@ def draw_delta_g(
     legend(ax, theme, entries, loc="upper right")
 
 
-def draw_sigma(ax: Axes, result: Estimate, theme: Theme = LIGHT, *, picked: int | None = None) -> None:
+def draw_sigma(
+    ax: Axes, result: Estimate, theme: Theme = LIGHT, *, picked: int | None = None, compact: bool = False
+) -> None:
     """σxy(τ) with 95% intervals, flagged lags and the mean; also the joint fit and NeNA where present."""
     unit = lag_axis(ax, result.frame_time_s)
     colour = theme.colour(0)
-    entries: list[tuple[Any, str]] = [(_series(ax, result.lags, unit, colour, theme), "Δg fit, 95% interval")]
+    label = "Δg fit (95%)" if compact else "Δg fit, 95% interval"
+    entries: list[tuple[Any, str]] = [(_series(ax, result.lags, unit, colour, theme), label)]
     if any(lag.flagged for lag in result.lags):
         entries.append((Line2D([], [], ls="", marker="o", ms=4.5, color=colour, mfc="none"), "Weak signal"))
     mean = ax.axhline(result.sigma_xy_nm, color=theme.foreground, lw=1, ls="--")
@@ -107,7 +116,7 @@ def draw_sigma(ax: Axes, result: Estimate, theme: Theme = LIGHT, *, picked: int 
     if picked is not None:
         lag = result.lags[picked]
         ax.plot(lag.centre_frames * unit, lag.sigma_xy_nm, "o", ms=11, mfc="none", color=theme.foreground)
-    _finish_sigma(ax, theme, widths, entries, columns=2)
+    _finish_sigma(ax, theme, widths, entries, columns=3 if compact else 2)
 
 
 def draw_comparison(ax: Axes, results: Sequence[tuple[str, Estimate]], theme: Theme = LIGHT) -> None:

@@ -57,7 +57,10 @@ class Text(QLabel):
 
 
 class JobBar(QWidget):
-    """A `Job` with its progress bar, its Cancel button and its error message."""
+    """A `Job` with its progress bar, its Cancel button and its error message.
+
+    It is hidden while there is nothing to show. `running`, the bar and the button, can be laid out elsewhere.
+    """
 
     cancelled = Signal()
 
@@ -66,6 +69,7 @@ class JobBar(QWidget):
         self.job = Job(self)
         self.error = Text(tint="error")
         self.bar = QProgressBar()
+        self.bar.setStyleSheet("QProgressBar { min-width: 40px; border-width: 1px; }")
         self.cancel = button("Cancel", "Stop this work.", self._cancel)
         self.running = QWidget()
         self._line = _fill(QHBoxLayout(self.running), (self.bar, self.cancel), stretch=0, margin=0)
@@ -82,7 +86,7 @@ class JobBar(QWidget):
     def show_error(self, error: Exception | None) -> None:
         """Show an error, or with None take it away."""
         self.error.say("" if error is None else in_dock_words(explain(error)))
-        self.setVisible(self.job.busy or error is not None)
+        self.setVisible(error is not None or (self.job.busy and self.running.parent() is self))
 
     def _cancel(self) -> None:
         self.job.cancel()
@@ -127,6 +131,16 @@ def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
     return widget
 
 
+def main_button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
+    """The button that starts a dock's work."""
+    widget = button(text, tooltip, action)
+    widget.native.setStyleSheet(
+        "QPushButton { background: #3f5fc9; color: white; font-weight: 600; padding: 6px 26px; }"
+        "QPushButton:hover { background: #4d6fe0; } QPushButton:pressed { background: #334da6; }"
+    )
+    return widget
+
+
 def menu_button(tooltip: str, actions: Sequence[tuple[str, Callable[[], object]]]) -> PushButton:
     """A narrow button that opens a menu of (text, action)."""
     widget = PushButton(text="•••", tooltip=tooltip)
@@ -151,6 +165,9 @@ def form(*widgets: Widget) -> Container:
     container: Container = Container()
     # Added afterwards, which is when magicgui lines the labels up.
     container.extend(widgets)
+    # It measures them in a smaller font than napari's.
+    for label in container.native.findChildren(QLabel):
+        label.setMinimumWidth(round(1.15 * label.minimumWidth()))
     container.margins = (0, 0, 0, 0)
     container.native.layout().setSpacing(4)
     return container

@@ -3,12 +3,9 @@
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import napari
-
-if TYPE_CHECKING:
-    from smlm_resolution.plugin.dock.main import ResolutionDock
 
 PLUGIN = "napari-smlm-resolution"
 
@@ -25,9 +22,9 @@ def open_viewer(files: Iterable[str | PathLike[str]] = (), demo: bool = False, *
     napari.run()
 
 
-def show_dock(viewer: napari.Viewer) -> "ResolutionDock":
-    """The viewer's Resolution dock, opened or brought to the front."""
-    frame, dock = viewer.window.add_plugin_dock_widget(PLUGIN, "Resolution")
+def show_dock(viewer: napari.Viewer, name: str = "Resolution", *, tabify: bool = False) -> Any:
+    """One of our docks, opened or brought to the front."""
+    frame, dock = viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=tabify)
     frame.show()
     frame.raise_()
     return dock

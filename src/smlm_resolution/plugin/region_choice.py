@@ -11,7 +11,7 @@ from smlm_resolution.plugin import drawing
 from smlm_resolution.plugin.drawing import Drawing
 
 OUTLINE = "Outline of the data"
-_EDITS = ("data", "set_data", "paint", "scale", "translate", "rotate", "shear", "affine", "units")
+_EDITS = ("data", "set_data", "labels_update", "scale", "translate", "rotate", "shear", "affine", "units")
 _LINE_PIXELS = 2
 
 
@@ -73,7 +73,15 @@ class RegionChoice(QObject):
             if layer is not None:
                 layer.visible = True
             self.chosen.emit()
-        self._take(drawing.drawing_of(layer))
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Look at the chosen layer again. A script can change its data without any event."""
+        before, self.drawing = self.drawing, drawing.drawing_of(self.layer)
+        if self.layer is not None:
+            self._last_seen[self.layer] = self.drawing.key
+        if self.drawing.key != before.key:
+            self.changed.emit()
 
     def bring_forward(self) -> None:
         """Move the chosen layer above the images."""
@@ -128,15 +136,8 @@ class RegionChoice(QObject):
 
     def _look_at(self, layer: Layer) -> None:
         if layer is self.layer:
-            self._take(drawing.drawing_of(layer))
+            self.refresh()
         elif isinstance(layer, Shapes):
             key = drawing.drawing_of(layer).key
             if key is not None and key != self._last_seen[layer]:
                 self.choose(layer)
-
-    def _take(self, now: Drawing) -> None:
-        before, self.drawing = self.drawing, now
-        if self.layer is not None:
-            self._last_seen[self.layer] = now.key
-        if now.key != before.key:
-            self.changed.emit()

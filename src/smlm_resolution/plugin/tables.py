@@ -12,7 +12,7 @@ from smlm_resolution.figures.render import COLORMAP, GAMMA, Rendering, render, s
 from smlm_resolution.localizations import Localizations
 from smlm_resolution.plugin.drawing import shapes_data
 from smlm_resolution.plugin.units import NM, has_length, nm_per, to_nm
-from smlm_resolution.selection import default_channel, filtered
+from smlm_resolution.selection import channel_counts, default_channel, filtered
 
 LayerData = tuple[Any, dict, str]
 
@@ -26,6 +26,14 @@ class Table:
     """A table that is open in a viewer. Its stored region, if it has one, is in a layer of its own."""
 
     locs: Localizations
+    channels: dict[str, int]
+    default_channel: str | None
+
+    @classmethod
+    def of(cls, locs: Localizations) -> "Table":
+        """Count the channels once, so that the GUI thread never has to."""
+        stripped = locs if locs.region is None else replace(locs, region=None)
+        return cls(stripped, channel_counts(locs), default_channel(locs))
 
     def __deepcopy__(self, memo: dict) -> "Table":
         # napari copies a layer's metadata when it duplicates the layer.
@@ -39,8 +47,8 @@ class NoUnit(InputError):
 def layer_data(locs: Localizations, name: str) -> list[LayerData]:
     """The image, the points and the stored region of a table. Slow for a large one, and safe in a worker."""
     region = [] if locs.region is None else [shapes_data(locs.region, f"{name} region")]
-    table = Table(replace(locs, region=None) if region else locs)
-    shown = filtered(locs, channel=default_channel(locs))
+    table = Table.of(locs)
+    shown = filtered(locs, channel=table.default_channel)
     rendering = render(shown, whole_field(locs))
     image = {
         "name": name,
@@ -88,7 +96,7 @@ def table_from_points(layer: Points) -> Table:
     for name in layer.features:
         if str(name).lower() in ("channel", "photons"):
             columns[name.lower()] = np.asarray(layer.features[name])
-    return Table(read(columns, frame_time_s=layer.metadata.get("frame_time_s")))
+    return Table.of(read(columns, frame_time_s=layer.metadata.get("frame_time_s")))
 
 
 def _points(table: Table, rendering: Rendering, name: str) -> LayerData:
@@ -99,7 +107,8 @@ def _points(table: Table, rendering: Rendering, name: str) -> LayerData:
     x, y = locs.x[rows], locs.y[rows]
     rows = np.sort(rows[(x >= left) & (x <= right) & (y >= top) & (y <= bottom)])
     options = {
-        "name": f"{name} points" + (f" ({len(rows):,} of {len(locs):,})" if len(rows) < len(locs) else ""),
+        "name": f"{name} points"
+        + (f" ({100 * MOST_POINTS / len(locs):.3g}%)" if len(locs) > MOST_POINTS else ""),
         "units": NM,
         "features": {"frame": locs.frame[rows]},
         "face_color": "frame",

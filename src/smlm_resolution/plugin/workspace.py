@@ -20,7 +20,7 @@ from smlm_resolution.plugin.tables import LayerData, Table
 from smlm_resolution.plugin.zoom import Zoom
 from smlm_resolution.resolution.result import Estimate
 from smlm_resolution.resolution.settings import Settings
-from smlm_resolution.selection import channel_counts, filtered
+from smlm_resolution.selection import filtered
 
 _POINT_EDITS = ("data", "features", "scale", "translate", "rotate", "shear", "affine", "units")
 _NO_TABLE = "No table is open. Drop a localization file on the viewer, or click Open."
@@ -98,6 +98,7 @@ class Workspace(QObject):
         if self._table_problem is not None:
             raise self._table_problem.with_traceback(None)
         assert self.table is not None and self.layer is not None
+        self.regions.refresh()
         settings = self.valid_settings()
         return Inputs(self.table, self.layer.name, settings, self.regions.drawing.region, self.revision)
 
@@ -153,7 +154,7 @@ class Workspace(QObject):
         problem = settings if isinstance(settings, InputError) else None
         if isinstance(settings, Settings):
             if self.table is not None:
-                settings = _suited(settings, self.table.locs)
+                settings = _suited(settings, self.table)
             if settings == self.settings and self._settings_problem is None:
                 return
             self.settings = settings
@@ -244,7 +245,7 @@ class Workspace(QObject):
             if layer is None:
                 raise InputError(_NO_TABLE)
             self.table = tables.table_in(layer) or tables.table_from_points(layer)
-            self.settings = _suited(self.settings, self.table.locs)
+            self.settings = _suited(self.settings, self.table)
             self.zoom.filter(layer, _filters(self.settings))
         except InputError as problem:
             self._table_problem = problem
@@ -272,11 +273,11 @@ def _filters(settings: Settings) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(settings, name)) is not None}
 
 
-def _suited(settings: Settings, locs: Localizations) -> Settings:
+def _suited(settings: Settings, table: Table) -> Settings:
     """The settings without the filters that need what this table lacks."""
     return replace(
         settings,
-        channel=settings.channel if settings.channel and settings.channel in channel_counts(locs) else None,
-        min_photons=None if locs.photons is None else settings.min_photons,
-        max_precision_nm=None if locs.precision_nm is None else settings.max_precision_nm,
+        channel=settings.channel if settings.channel in table.channels else None,
+        min_photons=None if table.locs.photons is None else settings.min_photons,
+        max_precision_nm=None if table.locs.precision_nm is None else settings.max_precision_nm,
     )

@@ -16,7 +16,7 @@ from smlm_resolution.plugin.jobs import Job
 from smlm_resolution.plugin.tables import Table, placement, table_in
 from smlm_resolution.plugin.units import nm_per
 from smlm_resolution.progress import Progress
-from smlm_resolution.selection import default_channel, filtered
+from smlm_resolution.selection import filtered
 
 _WAIT_MS = 60
 # More than the view is rendered, so that a short pan shows no bare edge.
@@ -140,7 +140,7 @@ def _render(
     whole = old.whole or whole_field(table.locs)
     if locs is None or filters != old.filters:
         try:
-            one_channel: dict[str, Any] = {"channel": default_channel(table.locs)}
+            one_channel: dict[str, Any] = {"channel": table.default_channel}
             locs = filtered(table.locs, **one_channel | filters)
         except InputError:
             # Estimate says what is wrong with the filters; the image shows that nothing passes them.

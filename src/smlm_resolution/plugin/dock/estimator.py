@@ -2,7 +2,6 @@
 
 import weakref
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 from magicgui.widgets import CheckBox
@@ -10,7 +9,7 @@ from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QWidget
 
 from smlm_resolution.errors import InputError
-from smlm_resolution.plugin.controls import JobBar, button, row, stack
+from smlm_resolution.plugin.controls import JobBar, button, main_button, row, stack
 from smlm_resolution.plugin.results import Entry
 from smlm_resolution.plugin.tables import NoUnit
 from smlm_resolution.plugin.workspace import Inputs, Workspace
@@ -25,24 +24,29 @@ class Estimator(QWidget):
 
     needs_unit = Signal()
 
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, while_idle: QWidget) -> None:
+        """`while_idle` has the place of the progress bar between runs."""
         super().__init__()
         self._workspace = workspace
         self._inputs: Inputs | None = None
         self._unfinished: Entry | None = None
-        self.button = button("Estimate", "Measure the resolution of the table in the region.", self.estimate)
-        self.button.native.setStyleSheet("QPushButton { font-weight: 600; padding: 6px; }")
+        self.button = main_button(
+            "Estimate", "Measure the resolution of the table in the region.", self.estimate
+        )
         self.live = CheckBox(text="Live", tooltip="Estimate again whenever the region or a setting changes.")
         self.status = JobBar()
         self.stop = button("Stop here", "Stop counting, and keep the partial result.", self._stop_here)
         self.status.add_button(self.stop)
         self.stop.native.hide()
-        stack(self, row(self.button, self.live), self.status)
+        # Progress sits beside the button, so that the plots below keep their size.
+        beside = stack(QWidget(), self.status.running, while_idle)
+        stack(self, row(self.button, self.live, beside, stretch=2), self.status)
         self._live_timer = QTimer(self)
         self._live_timer.setSingleShot(True)
         self._live_timer.setInterval(_LIVE_WAIT_MS)
         self._live_timer.timeout.connect(self._estimate_live)
         self.live.changed.connect(self._inputs_changed)
+        self.status.job.busy_changed.connect(while_idle.setHidden)
         self.status.cancelled.connect(self.cancel)
         self.status.job.failed.connect(self.cancel)
         workspace.changed.connect(self._inputs_changed)
@@ -119,11 +123,11 @@ class Estimator(QWidget):
 
 
 def _estimates(inputs: Inputs, progress: Progress) -> Iterator[tuple[Estimate, bool]]:
-    from smlm_resolution.resolution.estimation import estimate
+    from smlm_resolution.resolution.progressive import estimates
 
     roi = inputs.roi()
-    settings = replace(inputs.settings, joint=False)
-    yield estimate(inputs.table.locs, roi, progress=progress, **settings.to_dict()), roi is None
+    for result in estimates(inputs.table.locs, roi, inputs.settings, progress):
+        yield result, roi is None
 
 
 def _with_joint(result: Estimate, progress: Progress) -> Estimate:

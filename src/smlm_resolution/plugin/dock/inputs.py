@@ -14,7 +14,6 @@ from smlm_resolution.plugin.dock.opener import Opener
 from smlm_resolution.plugin.workspace import Workspace
 from smlm_resolution.readers import SUFFIXES
 from smlm_resolution.region_files import write_region
-from smlm_resolution.selection import channel_counts, default_channel
 
 _TABLE_FILES = f"Localization tables ({' '.join(f'*{suffix}' for suffix in SUFFIXES)});;All files (*)"
 _REGION_FILES = "Regions (*.geojson *.json *.csv *.roi *.zip);;All files (*)"
@@ -108,9 +107,7 @@ class InputRows(QWidget):
 
     def _channels(self, box: ComboBox) -> list[tuple[str, str]]:
         table = self._workspace.table
-        return [
-            (f"{name} ({n:,})", name) for name, n in (channel_counts(table.locs) if table else {}).items()
-        ]
+        return [(f"{name} ({n:,})", name) for name, n in (table.channels if table else {}).items()]
 
     def _show_layers(self) -> None:
         _mirror(self.table, self._workspace.layer)
@@ -118,7 +115,7 @@ class InputRows(QWidget):
 
     def _show_channel(self) -> None:
         table = self._workspace.table
-        _mirror(self.channel, table and (self._workspace.settings.channel or default_channel(table.locs)))
+        _mirror(self.channel, table and (self._workspace.settings.channel or table.default_channel))
         for widget in (self._channel_label, self.channel.native):
             widget.setVisible(len(self.channel.choices) > 1)
 

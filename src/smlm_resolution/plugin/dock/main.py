@@ -1,13 +1,14 @@
 """The Resolution dock."""
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
 import napari
-from napari.layers import Shapes
 from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QTabWidget, QWidget
 
-from smlm_resolution.plugin.controls import Dock, row, stack
+from smlm_resolution.plugin.controls import Dock, button, row, stack
 from smlm_resolution.plugin.dock.batch_tab import BatchTab
 from smlm_resolution.plugin.dock.beads import BeadMarks
 from smlm_resolution.plugin.dock.compare import Compare
@@ -20,8 +21,8 @@ from smlm_resolution.plugin.dock.saved import Saved
 from smlm_resolution.plugin.dock.settings_form import SettingsForm
 from smlm_resolution.plugin.dock.summary import Summary
 from smlm_resolution.plugin.jobs import Job
+from smlm_resolution.plugin.launch import show_dock
 from smlm_resolution.plugin.workspace import Workspace
-from smlm_resolution.progress import Progress
 
 _WIDTH = 450
 
@@ -35,7 +36,10 @@ class ResolutionDock(Dock):
         self.opener = Opener(workspace)
         self.inputs = InputRows(workspace, self.opener)
         self.settings = SettingsForm(workspace)
-        self.estimator = Estimator(workspace)
+        more = button(
+            "More analyses…", "Drift correction, FRC, the resolution map and others.", self._open_more
+        )
+        self.estimator = Estimator(workspace, row(QWidget(), more))
         self.summary = Summary(workspace)
         self.plots = Plots(workspace.viewer)
         self.details = Details()
@@ -67,7 +71,7 @@ class ResolutionDock(Dock):
         workspace.results.changed.connect(self._show_result)
         workspace.changed.connect(self._show_result)
         self._show_result()
-        Job(self).start(_warm_up)
+        Job(self).start(lambda progress: _warm_up())
 
     def sizeHint(self) -> QSize:
         return QSize(_WIDTH, 660)
@@ -78,6 +82,9 @@ class ResolutionDock(Dock):
         result = None if entry is None or (stale and entry.table() is not workspace.table) else entry.estimate
         self.plots.show_result(result, faded=stale)
         self.details.show_result(None if stale else result)
+
+    def _open_more(self) -> None:
+        show_dock(self.workspace.viewer, "More analyses", tabify=True)
 
     def _ask_unit(self) -> None:
         self.opener.ask_unit(self.workspace.layer, self.estimator.estimate)
@@ -91,9 +98,14 @@ class ResolutionDock(Dock):
         self.estimator.cancel()
 
 
-def _warm_up(progress: Progress) -> None:
+@cache
+def _warm_up() -> None:
     """Compile now what the first click would otherwise wait for: napari's shape code, then our kernels."""
-    Shapes()
+    with suppress(ImportError):
+        # Private to napari. Should it move, the first Shapes layer only takes longer to appear.
+        from napari.layers.shapes._accelerated_triangulate_dispatch import warmup_numba_cache
+
+        warmup_numba_cache()
     from smlm_resolution.resolution.estimation import warm_up
 
     warm_up()

@@ -121,6 +121,7 @@ class Opener(QWidget):
         self.form = ReadForm(*arguments)
         self.form.finished.connect(self._close_form)
         self._layout.addWidget(self.form)
+        self.form.show()
         self.asking.emit(True)
 
     def _close_form(self) -> None:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from mpl_toolkits.axes_grid1 import Divider, Size
 from napari.components import ViewerModel
+from qtpy.QtGui import QColor, QPainter
 
 from smlm_resolution.figures.curves import draw_delta_g, draw_g, draw_sigma
 from smlm_resolution.figures.style import Theme
@@ -30,28 +31,48 @@ class Plots(Canvas):
 
     def show_result(self, result: Estimate | None, *, faded: bool = False) -> None:
         """Plot a result, `faded` if it is out of date."""
-        if result is self._result and faded == self._faded:
-            return
-        if result is None or self._result is None or len(result.lags) != len(self._result.lags):
-            self.picked = None
-        self._result, self._faded = result, faded
-        self.plot(None if result is None else self._draw_all)
+        self._faded = faded
+        self.update()
+        if result is not self._result:
+            if result is None or self._result is None or len(result.lags) != len(self._result.lags):
+                self.picked = None
+            self._result = result
+            self.plot(None if result is None else self._draw_all)
+
+    def pick(self, index: int | None) -> None:
+        """Pick out one of the result's lags, or with None show all alike."""
+        self.picked = index
+        self.plot(self._draw_all)
+
+    def paintEvent(self, event: Any) -> None:
+        super().paintEvent(event)
+        # A veil, since drawing the plots again would make dragging a region stutter.
+        if self._faded and self._result is not None:
+            veil = QColor(self.theme.background)
+            veil.setAlphaF(0.7)
+            painter = QPainter(self)
+            painter.fillRect(self.rect(), veil)
+            painter.end()
 
     def _draw_all(self, figure: Figure, theme: Theme) -> None:
         assert self._result is not None
-        axes = figure.subplot_mosaic("ss;gd", height_ratios=(1, 1))
-        self.sigma_axes = axes["s"]
-        draw_sigma(axes["s"], self._result, theme, picked=self.picked)
-        draw_g(axes["g"], self._result, theme, picked=self.picked, compact=True)
-        draw_delta_g(axes["d"], self._result, theme, picked=self.picked, compact=True)
-        if self._faded:
-            veil = Rectangle((0, 0), 1, 1, color=theme.background, alpha=0.7, zorder=10, in_layout=False)
-            figure.add_artist(veil)
+        # Fixed margins, in inches: measuring the labels would double the time that each drawing takes.
+        figure.set_layout_engine("none")
+        across = [Size.Fixed(0.58), Size.Scaled(1), Size.Fixed(0.6), Size.Scaled(1.15), Size.Fixed(0.13)]
+        up = [Size.Fixed(0.42), Size.Scaled(1), Size.Fixed(0.5), Size.Scaled(1.1), Size.Fixed(0.38)]
+        grid = Divider(figure, (0, 0, 1, 1), across, up)
+        for draw, place in (
+            (draw_g, grid.new_locator(nx=1, ny=1)),
+            (draw_delta_g, grid.new_locator(nx=3, ny=1)),
+            (draw_sigma, grid.new_locator(nx=1, nx1=4, ny=3)),
+        ):
+            ax = figure.add_axes((0, 0, 1, 1), axes_locator=place)
+            draw(ax, self._result, theme, picked=self.picked, compact=True)
+        self.sigma_axes = ax
 
     def _clicked(self, event: Any) -> None:
         if self._result is None or event.inaxes is None or event.inaxes is not self.sigma_axes:
             return
         lags = np.array([lag.centre_frames for lag in self._result.lags]) * (self._result.frame_time_s or 1)
         nearest = int(np.argmin(np.abs(np.log(lags / event.xdata))))
-        self.picked = None if nearest == self.picked else nearest
-        self.plot(self._draw_all)
+        self.pick(None if nearest == self.picked else nearest)

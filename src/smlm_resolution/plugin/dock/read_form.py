@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QTableWidget, QTableWidgetItem, QWidget
 
 from smlm_resolution import parsing
 from smlm_resolution.errors import InputError
-from smlm_resolution.plugin.controls import Text, button, combo, form, row, stack
+from smlm_resolution.plugin.controls import Text, button, combo, form, main_button, row, stack
 from smlm_resolution.readers.errors import MissingInformation
 
 _ROLES = {
@@ -75,7 +75,7 @@ class ReadForm(QWidget):
             tooltip="For a file that has both the corrected and the raw positions.",
         )
         self.error = Text(tint="error")
-        self.submit = button("Read", "Read the table with these answers.", self._submit)
+        self.submit = main_button("Read", "Read the table with these answers.", self._submit)
         self.dismiss = button("Cancel", "Leave the table as it is.", lambda: self.finished.emit())
         fields = [
             *(self.columns.values() if "columns" in needs or not needs else ()),

@@ -105,7 +105,7 @@ def _export(result: Estimate, folder: Path, table: Table | None, progress: Progr
 def _load(path: Path, open_tables: list[Table], progress: Progress) -> _Loaded:
     result = saving.load(path)
     source = result.source
-    if source.path is None or source.sha256 is None:
+    if source.path is None:
         return _Loaded(result)
     progress(0, "Looking for its table")
     for table in open_tables:
@@ -115,12 +115,20 @@ def _load(path: Path, open_tables: list[Table], progress: Progress) -> _Loaded:
     name = re.split(r"[\\/]", str(source.path))[-1]
     for file in (source.path, path.parent / name, path.parent.parent / name):
         with suppress(OSError, InputError):
-            if file.is_file() and sha256(file) == source.sha256:
+            if file.is_file() and _unchanged(file, source):
                 locs = read(file, **source.options, progress=progress)
                 return _Loaded(result, layers=tables.layer_data(replace(locs, region=None), file.stem))
     return _Loaded(result)
 
 
 def _same(opened: Source, saved: Source) -> bool:
-    alike = opened.n_rows == saved.n_rows and opened.options == saved.options
-    return alike and hashed(opened).sha256 == saved.sha256
+    if opened.n_rows != saved.n_rows or opened.options != saved.options:
+        return False
+    if saved.sha256 is None:
+        return (opened.path, opened.modified_ns) == (saved.path, saved.modified_ns)
+    return hashed(opened).sha256 == saved.sha256
+
+
+def _unchanged(file: Path, saved: Source) -> bool:
+    # What `estimate --json` prints has no hash.
+    return sha256(file) == saved.sha256 if saved.sha256 else file.stat().st_mtime_ns == saved.modified_ns

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, LineEdit, SpinBox
-from superqt import QCollapsible
+from qtpy.QtWidgets import QWidget
 
 from smlm_resolution import parsing
 from smlm_resolution.errors import InputError
-from smlm_resolution.plugin.controls import combo, form
+from smlm_resolution.plugin.controls import button, combo, form, stack
 from smlm_resolution.plugin.workspace import Workspace
 from smlm_resolution.resolution.settings import PRESETS, Settings
 
@@ -68,11 +68,11 @@ _TYPED = {
 }
 
 
-class SettingsForm(QCollapsible):
+class SettingsForm(QWidget):
     """Shows the workspace's settings, and passes it each change."""
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(_TITLE, expandedIcon="▾", collapsedIcon="▸")
+        super().__init__()
         self._workspace = workspace
         self._typing = False
         typed = {name: LineEdit(label=spec.label, tooltip=spec.tooltip) for name, spec in _TYPED.items()}
@@ -101,13 +101,11 @@ class SettingsForm(QCollapsible):
                 tooltip="Under auto, spots that are on in most frames are otherwise left out.",
             ),
         }
-        self.addWidget(form(*self.fields.values()).native)
-        for layout in filter(None, (self.layout(), self.content().layout())):
-            layout.setContentsMargins(0, 0, 0, 0)
-        self.toggleButton().setToolTip(
-            "Show or hide the filters and settings. The defaults suit most tables."
-        )
-        self.setDuration(0)
+        self.fold = button(_TITLE, "Show or hide them. The defaults suit most tables.", self._toggle)
+        self.fold.native.setStyleSheet("QPushButton { text-align: left; background: transparent; }")
+        self.panel = form(*self.fields.values()).native
+        stack(self, self.fold, self.panel)
+        self.panel.hide()
         self._show()
         for field in self.fields.values():
             field.changed.connect(self._edited)
@@ -133,10 +131,18 @@ class SettingsForm(QCollapsible):
         except InputError as error:
             raise InputError(f"{_TYPED[name].label}, in the advanced settings: {error}") from None
 
+    def _toggle(self) -> None:
+        self.panel.setVisible(self.panel.isHidden())
+        self._show_title()
+
+    def _show_title(self) -> None:
+        settings, arrow = self._workspace.settings, "▸" if self.panel.isHidden() else "▾"
+        changed = sum(getattr(settings, name) != getattr(Settings(), name) for name in self.fields)
+        self.fold.text = f"{arrow} {_TITLE}" + (f" ({changed} changed)" if changed else "")
+
     def _show(self) -> None:
         settings, table = self._workspace.settings, self._workspace.table
-        changed = sum(getattr(settings, name) != getattr(Settings(), name) for name in self.fields)
-        self.setText(f"{_TITLE} ({changed} changed)" if changed else _TITLE)
+        self._show_title()
         if self._typing:
             return
         for name, field in self.fields.items():

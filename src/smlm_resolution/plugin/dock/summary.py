@@ -1,11 +1,11 @@
 """The result in words: the verdict, the number and the warnings."""
 
+from magicgui.widgets import PushButton
 from qtpy.QtWidgets import QWidget
 
-from smlm_resolution.plugin.controls import Text, button, in_dock_words, stack
+from smlm_resolution.plugin.controls import Text, in_dock_words, stack
 from smlm_resolution.plugin.workspace import Workspace
 from smlm_resolution.resolution.result import Estimate, quote
-from smlm_resolution.selection import channel_counts
 
 
 class Summary(QWidget):
@@ -21,8 +21,8 @@ class Summary(QWidget):
         self.headline.setToolTip("The resolution, with its 95% interval. Select it to copy it.")
         self.joint = Text()
         self.warnings = Text(tint="warning")
-        self.keep_beads = button(
-            "Keep the beads", "Estimate again with the spots that the Beads layer marks.", lambda: None
+        self.keep_beads = PushButton(
+            text="Keep the beads", tooltip="Estimate again with the spots that the Beads layer marks."
         )
         stack(self, self.notice, self.verdict, self.headline, self.joint, self.warnings, self.keep_beads)
         workspace.results.changed.connect(self.refresh)
@@ -52,8 +52,7 @@ class Summary(QWidget):
             self.headline.say(result.headline if result else "")
         self.headline.setEnabled(not stale)
         self.verdict.say(result.verdict if result else "")
-        joint = result and result.joint
-        self.joint.say(f"Joint fit: {quote(joint.sigma_xy_nm, joint.sigma_xy_ci95_nm)}" if joint else "")
+        self.joint.say(_joint(result) if result else "")
         self.warnings.say("\n".join(f"⚠ {warning.message}" for warning in result.warnings) if result else "")
         left_out = result and result.settings.preset == "auto" and not result.settings.keep_fiducials
         self.keep_beads.native.setVisible(bool(result and result.fiducials and left_out))
@@ -66,9 +65,15 @@ class Summary(QWidget):
             f"{len(locs):,} localizations ({locs.source.format}).",
             *map(in_dock_words, locs.source.notes),
         ]
-        if len(channel_counts(locs)) > 1:
+        if len(self._workspace.table.channels) > 1:
             sentences.append("One channel is shown and estimated at a time.")
         return " ".join(sentences)
+
+
+def _joint(result: Estimate) -> str:
+    if result.joint is not None:
+        return f"Joint fit: {quote(result.joint.sigma_xy_nm, result.joint.sigma_xy_ci95_nm)}"
+    return f"Joint fit withheld. {result.joint_withheld}" if result.joint_withheld else ""
 
 
 def _partial(result: Estimate) -> str:
