@@ -71,12 +71,13 @@ def _merged(own: pl.DataFrame, given: pl.DataFrame, used: Mapping[str, str]) -> 
     """Our columns in place of the file's of the same name, and the file's others after them."""
     for name, twins in (
         ("id", ["id"]),
-        ("t [s]", ["t [s]"]),
         ("intensity [photon]", ["intensity [photon]"]),
         ("uncertainty_xy [nm]", ["uncertainty [nm]", "uncertainty_xy [nm]"]),
     ):
         if any(twin in given.columns for twin in twins):
             own = own.drop(name, strict=False)
+    if "t [s]" in given.columns:
+        own = own.with_columns(given["t [s]"])
     if (detections := used.get("detections")) in given.columns and given[detections].dtype.is_numeric():
         own = own.with_columns(detections=given[detections])
     stems = {_stem(name) for name in own.columns}

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from smlm_resolution._version import __version__
-from smlm_resolution.cli import batch, estimate, frc, gui, info, rulers, simulate, undrift
+from smlm_resolution.cli import batch, blinking, estimate, frc, gui, info, map, paper_figures, rulers, simulate, spread, time_course, undrift
 from smlm_resolution.cli.command import command
 from smlm_resolution.cli.options import option
 
@@ -23,9 +23,14 @@ for _function in (
     info.info,
     estimate.estimate,
     undrift.undrift,
+    map.map,
+    time_course.time_course,
+    spread.spread,
+    blinking.blinking,
     frc.frc,
     rulers.rulers,
     simulate.simulate,
+    paper_figures.paper_figures,
     batch.batch,
 ):
     app.command()(command(_function))

@@ -42,7 +42,7 @@ def undrift(
     paths = [path.resolve() for path in (table.file, table.roi.roi_file, out, drift_out, figure) if path]
     if len(set(paths)) < len(paths):
         raise InputError(
-            "Two of the files are the same. An input file is never overwritten: give each output its own name."
+            "Two of the files are the same. An input is never overwritten: give each output its own name."
         )
     whole = table.read()
     roi = table.region()
@@ -53,7 +53,7 @@ def undrift(
     if len(channel_counts(measured)) < len(channel_counts(whole)):
         tell("The same drift is taken out of all channels, which suits channels that were imaged together.")
     if measured is not whole:
-        result = replace(result, locs=result.apply(whole))
+        result = replace(result, locs=result.trajectory.removed_from(whole))
     tell(*result.write_table(out), f"Wrote {out}")
     if drift_out:
         result.write_drift(drift_out)

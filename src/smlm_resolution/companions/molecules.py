@@ -7,16 +7,17 @@ from smlm_resolution.errors import InputError
 _CELLS_PER_RADIUS = 3
 _MOST_CELLS = 4_000_000
 _LEAST_SPLIT_SIGMAS = 3.0
-_GATHER_SIGMAS = 3.5
+_GATHER_SIGMAS = 4.0
+_GATHERINGS = 4
 
 
 def find_molecules(
-    points: np.ndarray, sigma_nm: float, radius_nm: float, min_points: int
+    points: np.ndarray, sigma_nm: float, radius_nm: float, min_points: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's molecule or -1, and the molecules' centres, for `points` [row, 2].
 
     DBSCAN finds the clusters. Where two bright neighbours touch it joins them, and it trims the rim of dim
-    ones; so long clusters are cut in two, and each centre then gathers the rows nearest to it.
+    ones; so long clusters are cut in two, and each centre then gathers the rows near it.
     """
     from scipy.spatial import KDTree
 
@@ -26,8 +27,13 @@ def find_molecules(
     centres = np.reshape(
         [c for cluster in clusters for c in _centres(cluster, sigma_nm, min_points)], (-1, 2)
     )
-    for _ in range(2 if len(centres) else 0):
-        _, label = KDTree(centres).query(points, distance_upper_bound=_GATHER_SIGMAS * sigma_nm)
+    size = np.ones(len(centres))
+    for _ in range(_GATHERINGS if len(centres) else 0):
+        distance, near = KDTree(centres).query(points, k=2, distance_upper_bound=_GATHER_SIGMAS * sigma_nm)
+        # A row between two molecules goes to each by its odds. The nearest would give a dim one its bright
+        # neighbour's rim, and shorten the ruler.
+        odds = np.append(size, 0)[near] * np.exp(-((distance / sigma_nm) ** 2) / 2)
+        label = np.where(rng.random(len(points)) * odds.sum(axis=1) < odds[:, 1], near[:, 1], near[:, 0])
         size, *sums = (np.bincount(label, w, len(centres) + 1)[:-1] for w in (None, *points.T))
         centres = np.where(size[:, None] > 0, np.transpose(sums) / np.maximum(size, 1)[:, None], centres)
         label[label == len(centres)] = -1

@@ -119,10 +119,11 @@ def rulers(
 
     progress(0.3, "Finding molecules")
     points = np.column_stack([locs.x, locs.y])
-    label, centres = find_molecules(points, sigma, radius_nm, math.ceil(min_points))
+    rng = np.random.default_rng(seed)
+    label, centres = find_molecules(points, sigma, radius_nm, math.ceil(min_points), rng)
     progress(0.9, "Measuring rulers")
     pairs = _pairs(label, centres, length_nm)
-    distances = _distances(points, label, pairs, np.random.default_rng(seed))
+    distances = _distances(points, label, pairs, rng)
     edges, density, amplitude, mean = _fit(distances, sigma)
     if mean < 2.5 * sigma:
         raise InputError(
@@ -176,8 +177,8 @@ def _pairs(label: np.ndarray, centres: np.ndarray, length_nm: float | None) -> n
     crowding = np.mean(np.abs(apart / length - 1) < _PEAK) - chance
     if length_nm is None and crowding < 0.1 + 3 * math.sqrt(chance * (1 - chance) / len(pairs)):
         raise InputError(
-            f"No distance stands out among the {len(seen):,} molecules, so no rulers were found. If the sample "
-            "has rulers, correct any drift, or give their rough length with --length."
+            f"No distance stands out among the {len(seen):,} molecules, so no rulers were found. If the "
+            "sample has rulers, correct any drift, or give their rough length with --length."
         )
     return pairs
 

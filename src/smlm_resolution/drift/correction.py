@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely.affinity
 from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution import atomic
@@ -87,10 +86,6 @@ class DriftCorrection:
             ]
         )
 
-    def apply(self, locs: Localizations) -> Localizations:
-        """Take this drift out of another table of the same acquisition."""
-        return _without(locs, self.trajectory)
-
     def write_table(self, path: str | os.PathLike[str]) -> tuple[str, ...]:
         """Write `locs` as a ThunderSTORM CSV with every column of the input. Returns notes for the user."""
         from smlm_resolution.export import write_thunderstorm
@@ -164,11 +159,16 @@ def undrift(
             "Its drift was taken out of all channels, which suits channels that were imaged together."
         )
     # The same localizations as before, in a region that has moved with them.
-    moved = _without(replace(chosen.locs, region=chosen.region), found.trajectory)
+    moved = found.trajectory.removed_from(replace(chosen.locs, region=chosen.region))
     after, reason = try_estimate(moved, moved.region, seed, part(progress, 0.8, 1, "Measuring σxy after"))
-    if reason:
-        notes.append(reason)
-    corrected = _without(locs, found.trajectory)
+    if after is None:
+        notes.append(str(reason))
+    elif (reach := after.lags[-1].to_frames) < found.window_frames:
+        notes.append(
+            f"Molecules repeat for only about {reach} frames, less than the window, so σxy shows little of "
+            "the gain. The estimate's joint fit and the FRC see longer lags."
+        )
+    corrected = found.trajectory.removed_from(locs)
     return DriftCorrection(
         corrected, found.trajectory, found.window_frames, True, found.error_nm, before, after, tuple(notes)
     )
@@ -192,16 +192,3 @@ def _cautions(found: Found, window_given: bool) -> list[str]:
 def _stated_precision_nm(locs: Localizations) -> float:
     stated = np.empty(0) if locs.precision_nm is None else locs.precision_nm[locs.precision_nm > 0]
     return float(np.clip(np.median(stated), 2, 50)) if len(stated) else _USUAL_PRECISION_NM
-
-
-def _without(locs: Localizations, drift: Trajectory) -> Localizations:
-    moved: dict[str, Any] = {}
-    mean = []
-    for name, along in zip("xyz", drift.nm.T, strict=False):
-        if (values := getattr(locs, name)) is not None:
-            shift = np.interp(locs.frame, drift.frames, along)
-            mean.append(shift.mean() if len(shift) else 0.0)
-            moved[name] = values - shift
-    if locs.region is not None:
-        moved["region"] = shapely.affinity.translate(locs.region, -mean[0], -mean[1])
-    return replace(locs, **moved)

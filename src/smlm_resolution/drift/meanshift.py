@@ -12,7 +12,7 @@ LEAST_LAG_FRAMES = 2.5
 _REACH_NM = 400.0
 _PARTNER_WINDOWS = 20
 _FAR_WINDOWS = 2
-_ANCHORED_SHARE = 0.05
+_MOST_FALSE_JUMPS = 6
 _THINNING_CELL_NM = 200.0
 _MOST_PER_WINDOW = 4000
 _MOST_PAIRS = 40_000
@@ -26,13 +26,13 @@ def mean_shift(
     precision_nm: float,
     rng: np.random.Generator,
     progress: Progress = silent,
-) -> tuple[Trajectory, bool]:
-    """The position of each window, for `points` [row, axis] with window numbers that rise with `frame`.
+) -> tuple[Trajectory, float]:
+    """The position of each window, for `points` [row, axis] whose `frame` and `window` number rise.
 
-    The flag says whether windows far apart could be aligned, by structure, beads or long-lived molecules.
+    Also the share of the windows far apart that were aligned, by structure, beads or long-lived molecules.
     """
-    _, window = np.unique(window, return_inverse=True)
-    times = np.bincount(window, frame) / np.bincount(window)
+    _, first, window, size = np.unique(window, return_index=True, return_inverse=True, return_counts=True)
+    times = frame[first + size // 2]
     rows = _thinned(points, window, rng)
     rows = rows[np.lexsort((points[rows, 0], window[rows]))]
     table = np.zeros((len(rows), 4))
@@ -47,10 +47,13 @@ def mean_shift(
             found = pairs[: _displacements(early, groups[b], pairs)]
             links.append((a, b, *_peak(found, float(precision_nm))))
     measured = np.reshape(links, (-1, 6))
-    positions, agrees = _solve(measured, len(times), precision_nm)
+    for _ in range(_MOST_FALSE_JUMPS):
+        positions, agrees = _solve(measured, len(times), precision_nm)
+        if not (false := _behind_false_jumps(measured, agrees, positions, precision_nm)).any():
+            break
+        measured[false, 2] = 0
     far = measured[:, 1] - measured[:, 0] > _FAR_WINDOWS
-    anchored = not far.any() or agrees[far].mean() > _ANCHORED_SHARE
-    return Trajectory(times, positions[:, : points.shape[1]]), bool(anchored)
+    return Trajectory(times, positions[:, : points.shape[1]]), float(agrees[far].mean()) if far.any() else 1.0
 
 
 def _thinned(points: np.ndarray, window: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -82,6 +85,23 @@ def _solve(links: np.ndarray, n_windows: int, precision_nm: float) -> tuple[np.n
         miss = np.hypot(*(positions[b] - positions[a] - shift)[:, :2].T)
         weight = certainty / (1 + (miss / tolerance) ** 2) ** 2
     return positions, (certainty > 0) & (miss < max(2 * precision_nm, 20))
+
+
+def _behind_false_jumps(
+    links: np.ndarray, agrees: np.ndarray, positions: np.ndarray, precision_nm: float
+) -> np.ndarray:
+    """The links that make the positions jump on little evidence.
+
+    Where a window has few molecules, one of them can be matched to a stranger for as long as both shine.
+    """
+    cuts = np.arange(len(positions) - 1)[:, None]
+    if not len(cuts):
+        return np.zeros(0, bool)
+    crossing = (links[:, 0] <= cuts) & (links[:, 1] > cuts)
+    evidence = crossing @ (links[:, 2] * agrees) / crossing.sum(axis=1)
+    step = np.hypot(*np.diff(positions[:, :2], axis=0).T)
+    false = (step > 4 * precision_nm + 4 * np.median(step)) & (evidence < np.median(evidence) / 4)
+    return crossing[false].any(axis=0) & agrees
 
 
 @numba.njit(nogil=True, cache=True)

@@ -7,8 +7,7 @@ bead counts as one localization in each frame, and not as 10⁸ pairs.
 import numba
 import numpy as np
 
-from smlm_resolution.drift.meanshift import LEAST_LAG_FRAMES
-from smlm_resolution.drift.trajectory import Trajectory
+from smlm_resolution.drift.trajectory import Trajectory, spaced_knots
 
 _KERNEL_PRECISIONS = 3.6
 _SEARCH = 1.3
@@ -22,8 +21,8 @@ _SETTLED = 0.004
 class Overlap:
     """Localizations, each with a few random partners that are near it once `drift` is taken out.
 
-    `frame` rises, and `precision_nm` has one value for each axis of `points`. Partners are at most
-    `most_lag` frames apart.
+    `frame` rises, and `precision_nm` has one value for each axis of `points`. The lag between partners
+    lies within `lags_frames`.
     """
 
     def __init__(
@@ -31,7 +30,7 @@ class Overlap:
         points: np.ndarray,
         frame: np.ndarray,
         precision_nm: np.ndarray,
-        most_lag: float,
+        lags_frames: tuple[float, float],
         drift: Trajectory,
         seed: int,
     ) -> None:
@@ -46,9 +45,9 @@ class Overlap:
         self._points = np.zeros((len(frame), 3))
         self._points[:, : len(precision_nm)] = points[self._order] / self._unit_nm
         self._partners, self._stands_for = _draw_partners(
-            key[self._order], columns, still[self._order], frame[self._order], most_lag, seed
+            key[self._order], columns, still[self._order], frame[self._order], *lags_frames, seed
         )
-        self.paired_frames = frame[np.sort(self._order[self._partners[:, 0] >= 0])]
+        self._paired_frames = frame[np.sort(self._order[self._partners[:, 0] >= 0])]
 
     def scores(self, drift: Trajectory) -> np.ndarray:
         """Each localization's score under `drift`, in the order given: the higher, the sharper."""
@@ -57,10 +56,13 @@ class Overlap:
         scores[self._order] = np.log(density)
         return scores
 
-    def refined(self, start: Trajectory, knots: np.ndarray) -> Trajectory:
-        """The drift through `knots` with the best score near `start`."""
+    def refined(self, start: Trajectory, window_frames: int) -> Trajectory:
+        """The drift with the best score near `start`, with knots one window apart."""
         from scipy.linalg import cho_factor, cho_solve
 
+        if len(self._paired_frames) < 2:
+            return start
+        knots = spaced_knots(self._paired_frames, window_frames)
         knot, share = self._between(knots)
         drift = self._padded(start.at(knots))
         # Moving one window moves the map for all others. Solving for all at once settles in a few steps.
@@ -103,7 +105,13 @@ class Overlap:
 
 @numba.njit(nogil=True, cache=True)
 def _draw_partners(
-    key: np.ndarray, columns: int, still: np.ndarray, frame: np.ndarray, most_lag: float, seed: int
+    key: np.ndarray,
+    columns: int,
+    still: np.ndarray,
+    frame: np.ndarray,
+    least_lag: float,
+    most_lag: float,
+    seed: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Partners from the 3 × 3 cells around each row, ended by -1, and how many neighbours one stands for."""
     partners = np.full((len(key), _PARTNERS), -1, np.int32)
@@ -131,7 +139,7 @@ def _draw_partners(
             for axis in range(still.shape[1]):
                 squared += (still[i, axis] - still[j, axis]) ** 2
             lag = abs(frame[i] - frame[j])
-            taken = (squared < _SEARCH**2) & (lag > LEAST_LAG_FRAMES) & (lag <= most_lag)
+            taken = (squared < _SEARCH**2) & (lag > least_lag) & (lag <= most_lag)
             partners[i, found] = j if taken else -1
             found += taken
         stands_for[i] = total / tried

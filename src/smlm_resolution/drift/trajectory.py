@@ -1,8 +1,12 @@
 """A drift as straight pieces between knots."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import shapely.affinity
+
+from smlm_resolution.localizations import Localizations
 
 _LEAST_PER_KNOT = 20
 _LEAST_SHARE_OF_USUAL = 0.3
@@ -24,8 +28,21 @@ class Trajectory:
         """The drift [time, axis]: straight between the knots, and level beyond them."""
         return np.column_stack([np.interp(frames, self.frames, along) for along in self.nm.T])
 
+    def removed_from(self, locs: Localizations) -> Localizations:
+        """A table of the same acquisition without this drift. Its own region moves with it."""
+        moved: dict[str, Any] = {}
+        mean = []
+        for name, along in zip("xyz", self.nm.T, strict=False):
+            if (values := getattr(locs, name)) is not None:
+                shift = np.interp(locs.frame, self.frames, along)
+                mean.append(shift.mean() if len(shift) else 0.0)
+                moved[name] = values - shift
+        if locs.region is not None:
+            moved["region"] = shapely.affinity.translate(locs.region, -mean[0], -mean[1])
+        return replace(locs, **moved)
 
-def knots(sorted_frames: np.ndarray, window_frames: float) -> np.ndarray:
+
+def spaced_knots(sorted_frames: np.ndarray, window_frames: float) -> np.ndarray:
     """Times one window apart from the first frame to the last, and further apart where the data are thin."""
     first, last = sorted_frames[0], sorted_frames[-1]
     window = np.rint((sorted_frames - first) / window_frames)

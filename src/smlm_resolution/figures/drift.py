@@ -38,11 +38,11 @@ def mark_window(ax: Axes, lag: float, theme: Theme = LIGHT) -> None:
     ax.annotate(
         "window",
         (lag, 1),
-        (-2, -2),
+        (3, -2),
         xycoords=ax.get_xaxis_transform(),
         textcoords="offset points",
         rotation=90,
-        ha="right",
+        ha="left",
         va="top",
         color=theme.muted,
         fontsize=SMALL_FONT_SIZE,
