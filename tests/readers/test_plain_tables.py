@@ -134,6 +134,13 @@ def test_two_equally_good_columns_are_asked_about(columns, is_truth):
     assert is_truth(read(table, columns={"x": "x_nm"}))
 
 
+def test_look_alike_columns_do_no_harm(truth, write, is_truth):
+    others = {"x_min": 0, "y (fit error)": 1, "frame_id": 2, "time": "12:30:01", "molecule": "Tom20"}
+    locs = read(write(others | {"x": truth.x, "y": truth.y, "frame": truth.frame}), units="nm")
+    assert is_truth(locs)
+    assert list(locs.source.columns) == ["x", "y", "frame"]
+
+
 def test_corrected_positions_are_preferred(columns, is_truth):
     table = columns | {"x_corrected_nm": columns["x_nm"] + 7, "y_corrected_nm": columns["y_nm"]}
     np.testing.assert_array_equal(read(table).x, columns["x_nm"] + 7)

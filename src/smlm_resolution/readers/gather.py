@@ -49,7 +49,7 @@ def gather(
         n_rows += chunk.height
         expected = n_rows / max(done, 1e-9)
         limits.check_rows(max(n_rows, expected / 2 if n_rows > 1_000_000 else 0))
-        room = int(min(1.05 * expected, 64 * n_rows))
+        room = int(min(1.1 * expected, 64 * n_rows))
         for role, name in columns.items():
             if role in labels:
                 values = _encode(chunk[name], codes[role], role)
@@ -79,14 +79,14 @@ class _Growing:
         """Append `values` times `scale`. `room` is the length to grow to, if the array is full."""
         start, self._length = self._length, self._length + len(values)
         if self._length > len(self._values):
-            larger = np.empty(room, values.dtype)
+            # Not np.empty, which asks for huge pages: waiting for those can take as long as the parsing.
+            larger = np.frombuffer(bytearray(room * values.itemsize), values.dtype)
             larger[:start] = self._values[:start]
             self._values = larger
         self._values[start : self._length] = values if scale == 1 else values * scale
 
     def array(self) -> np.ndarray:
-        self._values.resize(self._length, refcheck=False)
-        return self._values
+        return self._values[: self._length]
 
 
 def _numbers(series: pl.Series, dtype: type) -> np.ndarray:

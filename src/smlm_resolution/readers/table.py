@@ -49,6 +49,10 @@ class Table(ABC):
         first = next(self.chunks((), self.names), pl.DataFrame())
         return [[str(value) for value in row] for row in first.head(PREVIEW_ROWS).rows()]
 
+    def may_hold_numbers(self, name: str) -> bool:
+        """False where the first rows show that parsing the column as numbers would fail."""
+        return True
+
     def find(self, *names: str) -> str | None:
         """The table's own spelling of the first of `names` that it has, whatever the case and spacing."""
         for name in names:

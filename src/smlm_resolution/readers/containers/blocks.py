@@ -36,6 +36,7 @@ def blocks(opener: Opener, size: int) -> Generator[tuple[bytes, float], None, No
             if end:
                 block, rest = b"".join((rest, memoryview(data)[:end])), b""
                 _check_lines(block)
+                block = block if b"\n" in block else block.replace(b"\r", b"\n")
                 yield _utf8(block), min(file.tell() / size, 1.0)
             rest += data[end:]
             _check_lines(rest)

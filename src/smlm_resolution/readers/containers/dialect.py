@@ -16,8 +16,8 @@ SPACES = " "
 
 NUMBER = r"[-+−]?(?:[.,]?[0-9]+(?:[.,'’\u00a0\u202f][0-9]+)*\.?(?:e[-+]?[0-9]+)?|nan|inf|infinity)"
 _IS_NUMBER = re.compile(NUMBER, re.IGNORECASE).fullmatch
-_LINES = 1000
-_SAMPLE = 60
+_LINES = 400
+_SAMPLE = 30
 
 
 @dataclass(frozen=True)

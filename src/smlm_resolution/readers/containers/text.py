@@ -4,7 +4,9 @@ A clean block goes straight through polars. Any other is first tidied, line by l
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from pathlib import PurePath
 
@@ -20,6 +22,9 @@ from smlm_resolution.readers.table import Table
 
 Schema = Mapping[str, pl.DataType]
 
+_Piece = tuple[bytes, float, Future[pl.DataFrame | None]]
+
+_AHEAD = 2
 _HEAD_BYTES = 1 << 17
 _TOTALS = r'(?i)^[\s"]*(totals?|sum|mean|average)\b'
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
@@ -58,21 +63,20 @@ class TextTable(Table):
     def preview(self) -> list[list[str]]:
         return [row[: len(self.names)] for row in self.dialect.preview]
 
+    def may_hold_numbers(self, name: str) -> bool:
+        cells = [cell for row in self.preview() if (cell := row[self.names.index(name)])]
+        return not cells or any(re.fullmatch(NUMBER, cell, re.IGNORECASE) for cell in cells)
+
     def chunks(
         self, numbers: Sequence[str], others: Sequence[str] = (), progress: Progress = silent
     ) -> Iterator[pl.DataFrame]:
         schema = dict.fromkeys(numbers, pl.Float64()) | dict.fromkeys(others, pl.String())
-        skip, n_rows, n_text = self.dialect.start, 0, 0
-        ended = True
-        with closing(blocks(self._opener, self._size)) as pieces:
-            for block, fraction in pieces:
+        n_rows, n_text, ended = 0, 0, True
+        with closing(self._parsed_ahead(schema)) as pieces:
+            for block, fraction, parsed in pieces:
                 progress(fraction, "Reading")
-                block, skip = block[skip:], max(0, skip - len(block))
-                if not block:
-                    continue
                 ended = block.endswith((b"\n", b"\r"))
-                chunk = self._parse_clean(block, schema) if ended else None
-                if chunk is None:
+                if (chunk := parsed.result()) is None:
                     lines = self._classify(block)
                     text = lines["text"].arg_true()
                     if self.has_footer and len(text):
@@ -98,6 +102,19 @@ class TextTable(Table):
             texts = texts.str.replace_all(group, "").zip_with(grouped.fill_null(False), texts)
         return texts.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
 
+    def _parsed_ahead(self, schema: Schema) -> Generator[_Piece, None, None]:
+        """The blocks below the header, parsed in threads while the caller stores those before."""
+        skip = self.dialect.start
+        waiting: deque[_Piece] = deque()
+        with ThreadPoolExecutor(_AHEAD) as pool, closing(blocks(self._opener, self._size)) as pieces:
+            for block, fraction in pieces:
+                block, skip = block[skip:], max(0, skip - len(block))
+                if block:
+                    waiting.append((block, fraction, pool.submit(self._parse_clean, block, schema)))
+                if len(waiting) > _AHEAD:
+                    yield waiting.popleft()
+            yield from waiting
+
     def _read_csv(self, data: bytes, schema: Schema, width: int, tidy: bool) -> pl.DataFrame:
         names = [*self.names, *(f"\n{k}" for k in range(len(self.names), width))]
         return pl.read_csv(
@@ -113,6 +130,8 @@ class TextTable(Table):
     def _parse_clean(self, block: bytes, schema: Schema) -> pl.DataFrame | None:
         """The block's rows, or None unless every line is a full row of plain values."""
         dialect = self.dialect
+        if not block.endswith((b"\n", b"\r")):
+            return None
         if (dialect.decimal_comma and b"." in block) or b"#" in block or b"\0" in block:
             return None
         if (

@@ -15,9 +15,9 @@ _ERROR = "(?:loc|localization|localisation|lateral)?(?:uncertainty|precision|pre
 # For each role, patterns for a name without its unit, best first.
 _PATTERNS = {
     "frame": (
+        "frame",
         "frames?(?:number|num|no|nr|n|index|idx|ix|id)?|(?:n|num)frame",
         "(?:first|start)frame|image(?:number|num|index)|tindex",
-        "slice|slicenumber",
     ),
     "time": ("t|time|tim|timestamp|positiont",),
     "channel": ("channel(?:name|number|index|id)?|chan|ch",),
@@ -38,11 +38,12 @@ def from_table(table: Table, name: str = "table") -> Layout:
     """What the headers say. Formats with plain headers start from this."""
     columns, raw, ambiguous = {}, {}, {}
     parts = {column: split_unit(column) for column in table.names}
+    lengths = {column: part for column, part in parts.items() if part[1] not in SECONDS_PER_UNIT}
     for axis in "xyz":
         position = f"{axis}{_PLACE}?|{_PLACE}{axis}"
-        corrected = _best(parts, [f"(?:{position})(?:{_CORRECTED})|(?:{_CORRECTED})(?:{position})"])
-        usual = _best(parts, [position, f"{axis}[0mc]"])
-        uncorrected = _best(parts, [f"(?:{position})(?:{_RAW})|(?:{_RAW})(?:{position})"])
+        corrected = _best(lengths, [f"(?:{position})(?:{_CORRECTED})|(?:{_CORRECTED})(?:{position})"])
+        usual = _best(lengths, [position, f"{axis}[0mc]"])
+        uncorrected = _best(lengths, [f"(?:{position})(?:{_RAW})|(?:{_RAW})(?:{position})"])
         # A bare "x" is the localization's, and an "x_position" beside it the stage's.
         usual = [column for column in usual if parts[column][0] == axis] or usual
         if sets := [found for found in (corrected, usual, uncorrected) if found]:
@@ -52,15 +53,22 @@ def from_table(table: Table, name: str = "table") -> Layout:
             if len(sets) > 1:
                 raw[axis] = sets[-1][0]
     for role, patterns in _PATTERNS.items():
-        if found := _best(parts, patterns):
+        found = _best(parts, patterns)
+        if found and (role in ("frame", "channel", "movie") or table.may_hold_numbers(found[0])):
             columns[role] = found[0]
             if role == "frame" and len(found) > 1:
                 ambiguous[role] = found
+    if "frame" not in columns and "time" not in columns:
+        columns |= table.pick(frame="Slice")
     if "photons" not in columns:
         columns |= table.pick(photons=("intensity [photon]", "intensity [photons]"))
-    if "x" not in parts.get(columns.get("precision", ""), "-")[0].replace("xy", ""):
+    lateral = columns.get("precision")
+    if lateral is None or re.fullmatch(_PATTERNS["precision"][0], parts[lateral][0]):
+        # The precision along y goes only with one along x.
         columns.pop("precision_y", None)
-    return Layout(name, table, columns, raw=raw, ambiguous=ambiguous, checks=_CHECKS)
+    # In lists that descend from Insight3's, which have Link, Valid is a count and no flag.
+    checks = () if table.has("Link") else _CHECKS
+    return Layout(name, table, columns, raw=raw, ambiguous=ambiguous, checks=checks)
 
 
 def with_columns(table: Table, name: str, **roles: str | tuple[str, ...]) -> Layout:
@@ -75,7 +83,7 @@ def _best(parts: dict[str, tuple[str, str | None]], patterns: Sequence[str]) -> 
     """The columns that fit the first pattern that any does, and among them have the most useful unit."""
     for pattern in patterns:
         found = [column for column, (word, _) in parts.items() if re.fullmatch(pattern, word)]
-        for unit in (*NM_PER_UNIT, *SECONDS_PER_UNIT, "px"):
+        for unit in (*NM_PER_UNIT, *SECONDS_PER_UNIT, "px", None):
             if same := [column for column in found if parts[column][1] == unit]:
                 return same
         if found:
