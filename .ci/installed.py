@@ -29,16 +29,19 @@ def command() -> None:
         assert (folder / "result" / "report.html").is_file()
         batch = json.loads(run("batch", folder / "cell.csv", "--json", "--out", folder / "batch"))
         assert batch["files"][0]["sigma_xy_nm"] == result["sigma_xy_nm"]
-    print(run("demo"))
+    print(f"The rulers read {result['sigma_xy_nm']:.2f} nm")
 
 
 def plugin() -> None:
     import napari
+    from qtpy import API_NAME
+    from qtpy.QtWidgets import QApplication
 
     viewer = napari.Viewer()
     dock, _ = viewer.window.add_plugin_dock_widget("napari-smlm-resolution", "Resolution")
+    QApplication.processEvents()
     assert dock.isVisible()
-    print(f"napari {napari.__version__} shows {dock.windowTitle()}")
+    print(f"napari {napari.__version__} shows {dock.windowTitle()} with {API_NAME}")
     viewer.close()
 
 
