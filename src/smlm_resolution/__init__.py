@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from smlm_resolution._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from smlm_resolution.companions.blinking import blinking as blinking
+    from smlm_resolution.companions.spread import spread_function as spread_function
     from smlm_resolution.correlation.counting import count_pairs as count_pairs
     from smlm_resolution.errors import Cancelled as Cancelled
     from smlm_resolution.errors import InputError as InputError
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from smlm_resolution.saving import load as load
     from smlm_resolution.saving import save as save
     from smlm_resolution.simulation import simulate as simulate
+    from smlm_resolution.variation.course import time_course as time_course
+    from smlm_resolution.variation.field import resolution_map as resolution_map
 
 # Loaded on first use, so that `--help` and napari's plugin discovery import nothing heavy.
 _HOMES = {
@@ -30,6 +34,10 @@ _HOMES = {
     "load": "saving",
     "save": "saving",
     "simulate": "simulation",
+    "blinking": "companions.blinking",
+    "spread_function": "companions.spread",
+    "resolution_map": "variation.field",
+    "time_course": "variation.course",
 }
 
 __all__ = list(_HOMES)

@@ -5,7 +5,21 @@ from typing import Annotated
 import typer
 
 from smlm_resolution._version import __version__
-from smlm_resolution.cli import batch, blinking, estimate, frc, gui, info, map, paper_figures, rulers, simulate, spread, time_course, undrift
+from smlm_resolution.cli import (
+    batch,
+    blinking,
+    estimate,
+    frc,
+    gui,
+    info,
+    map,
+    paper_figures,
+    rulers,
+    simulate,
+    spread,
+    time_course,
+    undrift,
+)
 from smlm_resolution.cli.command import command
 from smlm_resolution.cli.options import option
 

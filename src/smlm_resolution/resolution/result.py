@@ -170,6 +170,11 @@ class Estimate:
         """The result as it is quoted, such as ``⟨σxy⟩ = 10.7 nm (95%: 10.4–11.0)``."""
         return f"⟨σxy⟩ {'≥' if self.lower_bound else '='} {quote(self.sigma_xy_nm, self.sigma_xy_ci95_nm)}"
 
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """The warnings' sentences, then the notes."""
+        return (*(warning.message for warning in self.warnings), *self.notes)
+
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON values; `docs/results.md` lists the keys."""
         from smlm_resolution.saving.schema import to_dict

@@ -1,0 +1,1 @@
+"""How σxy varies across the field and over the acquisition."""
