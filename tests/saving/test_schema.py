@@ -35,6 +35,11 @@ def test_a_result_of_each_schema_loads_whole_and_plots(schema):
     assert result.headline in report.page(result, report.pictures(result))
 
 
+def test_the_manual_lists_every_key(old_result):
+    manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
+    assert not [key for key in old_result.to_dict() if f"`{key}`" not in manual]
+
+
 def test_numbers_that_are_not_finite_become_null(old_result):
     g = old_result.curves.g.copy()
     g[0, :2] = np.nan, np.inf
