@@ -10,8 +10,11 @@ from smlm_resolution._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from smlm_resolution.companions.blinking import blinking as blinking
+    from smlm_resolution.companions.frc import frc as frc
+    from smlm_resolution.companions.rulers import rulers as rulers
     from smlm_resolution.companions.spread import spread_function as spread_function
     from smlm_resolution.correlation.counting import count_pairs as count_pairs
+    from smlm_resolution.drift import undrift as undrift
     from smlm_resolution.errors import Cancelled as Cancelled
     from smlm_resolution.errors import InputError as InputError
     from smlm_resolution.localizations import Localizations as Localizations
@@ -34,6 +37,9 @@ _HOMES = {
     "load": "saving",
     "save": "saving",
     "simulate": "simulation",
+    "undrift": "drift",
+    "frc": "companions.frc",
+    "rulers": "companions.rulers",
     "blinking": "companions.blinking",
     "spread_function": "companions.spread",
     "resolution_map": "variation.field",

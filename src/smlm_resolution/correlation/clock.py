@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from smlm_resolution.compiling import compiled
 from smlm_resolution.errors import InputError
 
 _FINEST_BITS = 24
@@ -82,7 +82,7 @@ class Timeline:
         return int((last - first) / self.clock.ticks_per_frame)
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _on_grid(frame: np.ndarray, first: float) -> bool:
     off = 0
     for i in range(len(frame)):
@@ -91,7 +91,7 @@ def _on_grid(frame: np.ndarray, first: float) -> bool:
     return off == 0
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _tally(frame: np.ndarray, first: float, size: int) -> np.ndarray:
     counts = np.zeros(size, np.int64)
     for value in frame:
@@ -99,7 +99,7 @@ def _tally(frame: np.ndarray, first: float, size: int) -> np.ndarray:
     return counts
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _pairs_at_least(ticks: np.ndarray, counts: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
     pairs = np.zeros(len(thresholds), np.int64)
     everyone = counts.sum()

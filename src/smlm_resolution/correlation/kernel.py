@@ -8,9 +8,9 @@ displacements, and branch-free loops turn those into bin numbers.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
+from smlm_resolution.compiling import compiled
 from smlm_resolution.correlation.simd import GROUP, LANES, add_rows, append_bins, append_steps, choose
 from smlm_resolution.correlation.strips import COLUMNS_PER_REACH, Strips
 
@@ -21,7 +21,7 @@ _MOST_COMPARED = 96
 _NEXT_COLUMNS = COLUMNS_PER_REACH + 1
 
 # Without reference counting, which costs an atomic operation each time an array is passed on.
-_loop = njit(nogil=True, cache=True, error_model="numpy", _nrt=False)
+_loop = compiled(error_model="numpy", _nrt=False)
 
 
 class Bins(NamedTuple):
@@ -119,7 +119,7 @@ def _flush(buffers: tuple, n: int, bins: Bins, even: np.ndarray, odd: np.ndarray
         even[place[k]] += 1
 
 
-@njit(inline="always")
+@compiled(inline="always")
 def _advance(column: np.ndarray, row: int, stop: int, least: int) -> int:
     """The first row from `row` on whose column is `least` or more."""
     while row + 16 < stop and column[np.uint64(row + 16)] < least:
@@ -129,7 +129,7 @@ def _advance(column: np.ndarray, row: int, stop: int, least: int) -> int:
     return row
 
 
-@njit(inline="always")
+@compiled(inline="always")
 def _seek(strips: Strips, strip: int, step: int, least: int) -> tuple[int, int]:
     """The rows of the strip `step` above, from column `least` on."""
     for other in range(strip + 1, min(strip + step + 1, len(strips.ids))):
@@ -212,7 +212,7 @@ def count_runs(
                 odd[k] = 0
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def find_runs(strips: Strips, columns_per_tile: int, longest: int) -> np.ndarray:
     """Cut the strips at tile borders, into rows of (strip, first row, stop row, tile column)."""
     runs = []

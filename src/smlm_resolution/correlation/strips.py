@@ -10,8 +10,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from smlm_resolution.compiling import compiled
 from smlm_resolution.correlation.clock import Clock
 from smlm_resolution.correlation.simd import LANES
 from smlm_resolution.threads import thread_map
@@ -91,7 +91,7 @@ def _strip_numbers(y: np.ndarray, per_nm: float) -> tuple[np.ndarray, np.ndarray
     return ids.astype(np.int64), strip.astype(np.uint32)
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _cells(values: np.ndarray, per_nm: float, first: float) -> np.ndarray:
     cells = np.empty(len(values), np.uint32)
     for i in range(len(values)):
@@ -99,7 +99,7 @@ def _cells(values: np.ndarray, per_nm: float, first: float) -> np.ndarray:
     return cells
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _tally(cells: np.ndarray, size: int) -> np.ndarray:
     counts = np.zeros(size, np.int64)
     for cell in cells:
@@ -107,12 +107,12 @@ def _tally(cells: np.ndarray, size: int) -> np.ndarray:
     return counts
 
 
-@njit(inline="always")
+@compiled(inline="always")
 def _whole(value: float) -> np.int64:
     return np.int64(np.floor(min(max(value, -_LARGEST), _LARGEST)))
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _scatter(
     x: np.ndarray,
     y: np.ndarray,
@@ -136,7 +136,7 @@ def _scatter(
             out_z[k] = z[i]
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _move(values: np.ndarray, start: int, places: np.ndarray, spare: np.ndarray) -> None:
     rows = values[start : start + len(places)]
     for i in range(len(places)):
@@ -145,7 +145,7 @@ def _move(values: np.ndarray, start: int, places: np.ndarray, spare: np.ndarray)
         rows[i] = spare[i]
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _sort_columns(strips: Strips, first: int, stop: int) -> None:
     """Radix-sort each strip by column. One pass serves, unless a strip is nearly empty."""
     x, y, tick, z, column, _, starts = strips

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import shapely
-from numba import njit
 from shapely.geometry.base import BaseGeometry
 
+from smlm_resolution.compiling import compiled
 from smlm_resolution.localizations import Localizations
 from smlm_resolution.threads import available_threads, thread_map
 
@@ -77,7 +77,7 @@ def covered_part(region: BaseGeometry, sample: Localizations, side_nm: float) ->
     return shapely.multipolygons(pieces[shapely.area(pieces) > 0])
 
 
-@njit(inline="always")
+@compiled(inline="always")
 def scramble(value: np.uint64) -> np.uint64:
     """A 64-bit mixing step (the finaliser of splitmix64)."""
     value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -85,14 +85,14 @@ def scramble(value: np.uint64) -> np.uint64:
     return value ^ (value >> np.uint64(31))
 
 
-@njit(inline="always")
+@compiled(inline="always")
 def tile_code(x: float, y: float, per_nm: float, seed: np.uint64) -> np.uint64:
     """A random-looking number that all points of one tile share."""
     column, row = np.uint64(np.int64(np.floor(x * per_nm))), np.uint64(np.int64(np.floor(y * per_nm)))
     return scramble((column << np.uint64(32)) + row + (seed + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15))
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _tile_codes(x: np.ndarray, y: np.ndarray, per_nm: float, seed: np.uint64) -> np.ndarray:
     codes = np.empty(len(x), np.uint64)
     for i in range(len(x)):
@@ -100,7 +100,7 @@ def _tile_codes(x: np.ndarray, y: np.ndarray, per_nm: float, seed: np.uint64) ->
     return codes
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _drawn(x: np.ndarray, y: np.ndarray, per_nm: float, seed: np.uint64, limit: np.uint64) -> np.ndarray:
     drawn = np.empty(len(x), np.bool_)
     for i in range(len(x)):

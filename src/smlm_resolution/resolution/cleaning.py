@@ -1,11 +1,11 @@
 """Finding rows that are no blinking molecules: duplicates and beads."""
 
 import numpy as np
-from numba import njit
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from smlm_resolution.compiling import compiled
 from smlm_resolution.correlation.clock import Timeline
 from smlm_resolution.correlation.tiles import scramble, tile_code
 from smlm_resolution.localizations import Localizations
@@ -107,7 +107,7 @@ def _tracks(spots: np.ndarray) -> list[np.ndarray]:
     return [spots[track == k] for k in range(n_tracks)]
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _row_codes(x: np.ndarray, y: np.ndarray, frame: np.ndarray) -> np.ndarray:
     codes = np.empty(len(x), np.uint64)
     u, v, t = x.view(np.uint64), y.view(np.uint64), frame.view(np.uint64)
@@ -116,7 +116,7 @@ def _row_codes(x: np.ndarray, y: np.ndarray, frame: np.ndarray) -> np.ndarray:
     return codes
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _crowded_rows(
     x: np.ndarray, y: np.ndarray, frame: np.ndarray, starts: np.ndarray, least: float
 ) -> np.ndarray:
@@ -136,7 +136,7 @@ def _crowded_rows(
     return np.flatnonzero(crowded)
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _mark(x: np.ndarray, y: np.ndarray, x0: float, y0: float, radius: float, marked: np.ndarray) -> int:
     """Mark the rows in a disc, and count those that were not marked before."""
     count = 0

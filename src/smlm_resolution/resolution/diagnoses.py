@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from smlm_resolution.resolution.gaussian import gaussian
+from smlm_resolution.resolution.plateau import find_plateau, pair_weighted_mean
 from smlm_resolution.resolution.result import Diagnosis, Estimate, Fiducial, quote
 from smlm_resolution.resolution.survey import Survey
 from smlm_resolution.resolution.verdict import lag_text
@@ -70,16 +71,19 @@ def of_data(survey: Survey, merged: bool, preset: str) -> Iterator[Diagnosis]:
         )
 
 
-def of_result(result: Estimate, rising: bool, auto_nm: float) -> Iterator[Diagnosis]:
-    """What limits the number. `auto_nm` is the mean that the auto preset's own bins give."""
-    if rising:
+def of_result(result: Estimate, survey: Survey) -> Iterator[Diagnosis]:
+    """What limits the number. The data are judged in the survey's bins, whatever the preset."""
+    plateau = find_plateau(survey.widths)
+    means, copies = pair_weighted_mean(survey.widths, plateau), survey.widths.replicates
+    auto_nm = float(means[0])
+    if result.lower_bound:
         yield Diagnosis(
             "no-plateau",
             "σxy(τ) still rises where the blinking signal ends, so ⟨σxy⟩ is only a lower bound. "
             "Correct the drift, or correct it with a shorter window, and check that the sample does not move.",
         )
-    interval = result.sigma_xy_ci95_nm
-    if interval is None or interval[1] > (1 + _WIDE) * result.sigma_xy_nm:
+    interval = copies.interval(1.0, float(copies.error(np.log(means))))
+    if interval is None or interval[1] > 1 + _WIDE:
         cause = (
             "too few places to give an error bar"
             if interval is None

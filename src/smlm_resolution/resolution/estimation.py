@@ -11,9 +11,11 @@ from smlm_resolution.errors import InputError
 from smlm_resolution.localizations import Localizations
 from smlm_resolution.progress import Progress, part, silent
 from smlm_resolution.resolution import diagnoses
+from smlm_resolution.resolution.axes import with_axes
 from smlm_resolution.resolution.cleaning import find_duplicates, find_fiducials
+from smlm_resolution.resolution.joint import Withheld, fit_joint
 from smlm_resolution.resolution.measurement import measure
-from smlm_resolution.resolution.plateau import find_plateau, pair_weighted_mean
+from smlm_resolution.resolution.nena import nena
 from smlm_resolution.resolution.result import Diagnosis, Estimate, Fiducial
 from smlm_resolution.resolution.settings import Settings
 from smlm_resolution.resolution.survey import survey
@@ -123,9 +125,9 @@ def prepare(locs: Localizations, roi: BaseGeometry | None, settings: Settings) -
 def estimate_prepared(data: Prepared, settings: Settings, progress: Progress) -> Estimate:
     """Everything but the joint fit."""
     locs, auto = data.locs, settings.preset == "auto"
-    split = 0.9 if auto else 0.4
+    split = 0.7 if auto else 0.3
     found = survey(locs, data.timeline, data.region, settings.seed, part(progress, 0, split))
-    measured = measure(locs, data.timeline, data.region, found, settings, part(progress, split, 1))
+    measured = measure(locs, data.timeline, data.region, found, settings, part(progress, split, 0.85))
     notes = data.notes
     if measured.left_out:
         ranges = ", ".join(f"{start}–{stop}" for start, stop in measured.left_out)
@@ -147,24 +149,30 @@ def estimate_prepared(data: Prepared, settings: Settings, progress: Progress) ->
         lower_bound=measured.rising,
         plateau_frames=measured.plateau_frames,
         extrapolated_share=measured.extrapolated_share,
+        nena_nm=nena(found, locs.merged),
         notes=notes,
         fiducials=data.fiducials,
         correlation=measured.correlation,
     )
-    auto_nm = (
-        result.sigma_xy_nm if auto else float(pair_weighted_mean(found.widths, find_plateau(found.widths))[0])
-    )
     warnings = (
         *data.warnings,
         *diagnoses.of_data(found, locs.merged, settings.preset),
-        *diagnoses.of_result(result, measured.rising, auto_nm),
+        *diagnoses.of_result(result, found),
     )
-    return with_verdict(replace(result, warnings=warnings))
+    result = with_axes(replace(result, warnings=warnings), locs, data.timeline, part(progress, 0.85, 1))
+    return with_verdict(result)
 
 
 def with_joint(result: Estimate, progress: Progress = silent) -> Estimate:
     """Add the joint fit, or the reason why it is withheld, to an `auto` result."""
-    return result
+    if result.settings.preset != "auto" or result.joint is not None:
+        return result
+    result = replace(result, settings=replace(result.settings, joint=True))
+    try:
+        result = replace(result, joint=fit_joint(result, progress))
+    except Withheld as reason:
+        return replace(result, joint_withheld=str(reason))
+    return with_verdict(replace(result, warnings=(*result.warnings, *diagnoses.long_lag_blur(result))))
 
 
 def with_verdict(result: Estimate) -> Estimate:

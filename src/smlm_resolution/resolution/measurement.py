@@ -84,18 +84,17 @@ def measure(
     widths = tried.only(kept)
     plateau = find_plateau(widths)
     if auto:
-        errors, sigmas, means = tiles, widths.sigma_nm, pair_weighted_mean(widths, plateau)
+        means, lag_errors = pair_weighted_mean(widths, plateau), widths.relative_error * widths.sigma_nm[0]
     else:
-        errors = Replicates.of_subsamples(correlation, locs, settings.seed, part(progress, 0.7, 1))
-        sigmas = Widths.of(errors, rule, ranges, plan.reference).sigma_nm[:, kept]
-        means = _published_mean(sigmas, widths.pairs, settings.preset)
-    lag_errors = widths.relative_error * sigmas[0] if auto else errors.error(sigmas)
+        means = _published_mean(widths.sigma_nm, widths.pairs, settings.preset)
+        quarters = Replicates.of_subsamples(correlation, locs, settings.seed, part(progress, 0.7, 1))
+        lag_errors = quarters.error(Widths.of(quarters, rule, widths.ranges, plan.reference).sigma_nm)
     return Measurement(
         correlation,
         _curves(plan, tried, widths),
-        widths.lags(lag_errors, errors),
+        widths.lags(lag_errors),
         float(means[0]),
-        errors.interval(float(means[0]), float(errors.error(means))),
+        tiles.interval(float(means[0]), float(tiles.error(np.log(means)))),
         (widths.ranges[plateau.first][0], widths.ranges[-1][1]) if auto else None,
         0.0 if settings.preset == "paper" else float(widths.pairs[-1] / widths.pairs.sum()),
         plateau.rising,

@@ -43,8 +43,11 @@ class Replicates:
         """Draw tiles with replacement. Pairs come in bunches from one molecule, and a tile keeps those whole."""
         rng = np.random.default_rng(seed)
         per_tile, total = correlation.counts.per_tile, correlation.counts.total
-        n_tiles = effective_tiles(correlation)
-        if n_tiles < _FEWEST_TILES:
+        close = per_tile[:, : (total.shape[0] + 1) // 2, : (total.shape[1] + 3) // 4].sum(
+            axis=(1, 2), dtype=float
+        )
+        n_tiles = max(effective_count(close), _FEWEST_TILES)
+        if effective_count(np.sqrt(close)) < _FEWEST_TILES:
             copies, scale, freedom = rng.poisson(total, (DRAWS, *total.shape)), 1.0, 0.0
         else:
             weights = rng.multinomial(len(per_tile), np.full(len(per_tile), 1 / len(per_tile)), DRAWS)
@@ -52,7 +55,7 @@ class Replicates:
                 -1, *total.shape
             )
             # A variance is known less well than a mean, as tiles have heavier tails than a Gaussian.
-            scale, freedom = np.sqrt(n_tiles / (n_tiles - 1)), min(n_tiles / 2, DRAWS)
+            scale, freedom = np.sqrt(n_tiles / (n_tiles - 1)), min(n_tiles / 2 + 2, DRAWS)
         return cls._of(correlation, copies, np.tile(correlation.lag_pairs, (DRAWS, 1)), scale, freedom)
 
     @classmethod
@@ -106,20 +109,14 @@ class Replicates:
         variance = (np.where(good, copies - mean, 0) ** 2).sum(axis=0) / np.maximum(n - 1, 1)
         return np.where(2 * n > len(copies), self.scale * np.sqrt(variance), np.inf)
 
-    def interval(self, value: float, error: float) -> tuple[float, float] | None:
+    def interval(self, value: float, relative_error: float) -> tuple[float, float] | None:
         """The 95% interval of a positive quantity, symmetric on a logarithmic scale."""
-        if not self.freedom or not error < value:
+        if not self.freedom or not relative_error < 1:
             return None
-        factor = float(np.exp(stdtrit(self.freedom, 0.975) * error / value))
+        factor = float(np.exp(stdtrit(self.freedom, 0.975) * relative_error))
         return value / factor, value * factor
 
 
-def effective_tiles(correlation: Correlation) -> float:
-    """How many equally full tiles would be worth as much as these."""
-    per_tile = correlation.counts.per_tile
-    pairs = (
-        per_tile[:, : (per_tile.shape[1] + 1) // 2, : (per_tile.shape[2] + 3) // 4]
-        .sum(axis=(1, 2))
-        .astype(float)
-    )
-    return float(pairs.sum() ** 2 / max((pairs**2).sum(), 1))
+def effective_count(weights: np.ndarray) -> float:
+    """How many equal parts would be worth as much as parts of these weights."""
+    return float(weights.sum() ** 2 / max((weights**2).sum(), 1))

@@ -15,6 +15,7 @@ from smlm_resolution.errors import NoSignal
 from smlm_resolution.localizations import Localizations
 from smlm_resolution.progress import Progress, part
 from smlm_resolution.resolution.gaussian import gaussian
+from smlm_resolution.resolution.locking import is_locked
 from smlm_resolution.resolution.replicates import Replicates
 from smlm_resolution.resolution.scale import find_scale
 from smlm_resolution.resolution.widths import FLAG_BELOW, FitRule, Widths
@@ -27,13 +28,11 @@ _MOST_LAG_BINS = 28
 _REFERENCE_SHARE = 0.3
 _ROUND_WIDTHS = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 
-# A lag bin is measured while its peak is this many errors high, its width this precise, and its peak this
+# A lag bin is measured while its peak is this many Poisson errors high, its width this precise, and its peak this
 # high beside the reference.
-_SIGNIFICANT = 4.0
-_PRECISE = 0.1
+_SIGNIFICANT = 6.0
+_PRECISE = 0.12
 _FAINTEST = 0.15
-# Coincident pairs that would raise the first distance bin by about a third.
-_LOCKED_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ class Survey:
     repeats_missing
         The shortest lags have far fewer repeats than later ones, as after merging.
     locked
-        Many pairs coincide, so the first distance bin is not fitted.
+        Fits stick to the pixel grid, so the first distance bin is not fitted.
     """
 
     correlation: Correlation
@@ -80,7 +79,7 @@ def survey(
     scale = find_scale(locs, timeline, seed, part(progress, 0, 0.1, "Finding the scale"))
     if scale is None:
         raise _no_signal(locs)
-    locked = scale.coincident_share > _LOCKED_SHARE
+    locked = is_locked(locs, scale)
     r_edges = _round(scale.sigma_nm / 2.2) * np.arange(_N_RINGS + 1)
     correlation = correlate(locs, timeline, region, r_edges, _lag_edges(timeline), part(progress, 0.1, 1))
     replicates = Replicates.of_tiles(correlation, seed)
@@ -114,7 +113,7 @@ def _choose_lags(replicates: Replicates, rule: FitRule) -> tuple[Widths, bool] |
     latest = int(np.flatnonzero(pairs <= (1 - _REFERENCE_SHARE) * pairs[-1])[-1])
     if not latest:
         return None
-    for merged, precise in ((1, _PRECISE), (2, 1.5 * _PRECISE), (4, 3 * _PRECISE)):
+    for merged, precise in ((1, _PRECISE), (2, 1.5 * _PRECISE), (4, 2.5 * _PRECISE)):
         cuts = [*range(0, latest, merged), latest]
         ranges = [(edges[a], edges[b]) for a, b in pairwise(cuts) if pairs[b] > pairs[a]]
         if not ranges:
@@ -135,26 +134,32 @@ def _signal_span(trial: Widths, precise: float) -> tuple[int, int, bool]:
     sigma, error, rule = trial.sigma_nm[0], trial.relative_error, trial.rule
     # Summed over rings, the peak's height is far less noisy than in the first distance bin.
     r, delta_g = rule.r_nm[rule.fitted], np.nan_to_num(trial.delta_g[..., rule.fitted])
-    own = np.where(error < precise, sigma, sigma[error.argmin()])
-    weights = r * gaussian(r, np.nan_to_num(own, nan=r[2]))
-    height = (delta_g * weights).sum(axis=2) / (own**2)
-    height_error = trial.replicates.error(height)
-    measured = (height[0] > _SIGNIFICANT * height_error) & (error < precise) & (sigma < r[-1] / 3)
+    own = np.nan_to_num(np.where(error < precise, sigma, sigma[error.argmin()]), nan=r[2])
+    weights = r * gaussian(r, own) / own[:, None] ** 2
+    height = (delta_g * weights).sum(axis=2)
+    # A few long-lived molecules can make the height uncertain upward, so its sign is judged by quantiles.
+    lowest, highest = np.quantile(height[1:], [0.025, 0.975], axis=0)
+    chance = np.sqrt((weights**2 * trial.chance_variance[:, rule.fitted]).sum(axis=1))
+    measured = (lowest > 0.25 * height[0]) & (height[0] > _SIGNIFICANT * chance)
+    measured &= (error < precise) & (sigma < r[-1] / 3)
     if not measured.any():
         return 0, 0, False
     # Repeats only become rarer with the lag, unless the earliest were merged away.
-    surely = np.where(measured, height[0] - 2 * height_error, 0)
-    depleted = height[0] + 2 * height_error < 0.7 * surely.max()
+    depleted = highest < 0.7 * lowest[measured].max()
     first = int(np.argmax(measured & ~depleted))
-    contrast = height[0] * own**2 / np.maximum(weights @ trial.g_reference[rule.fitted], 1e-300)
-    stop = first + 1
-    while stop < len(sigma) and measured[stop] and contrast[stop] > min(_FAINTEST, contrast[first] / 4):
-        # A reference that is blurred more than a faint bin makes that bin look narrow.
-        before = slice(max(first, stop - 3), stop)
-        level = np.average(sigma[before], weights=1 / (error[before] ** 2 + 1e-6))
-        if contrast[stop] < 2 * FLAG_BELOW and sigma[stop] < level * (1 - max(2 * error[stop], 0.02)):
+    contrast = height[0] / np.maximum(weights @ trial.g_reference[rule.fitted], 1e-300)
+    stop, level = first + 1, 0.0
+    for j in range(first + 1, len(sigma)):
+        if not (error[j] < 2 * precise and contrast[j] > min(_FAINTEST, contrast[first] / 4)):
             break
-        stop += 1
+        # A reference that is blurred more than a faint bin makes that bin look narrow.
+        before = slice(max(first, j - 3), j)
+        weight = 1 / (error[before] ** 2 + 1e-6)
+        level = max(level, np.average(sigma[before], weights=weight) * (1 - weight.sum() ** -0.5))
+        if contrast[j] < 2 * FLAG_BELOW and sigma[j] < level * (1 - max(2 * error[j], 0.02)):
+            break
+        if measured[j]:
+            stop = j + 1
     return first, stop, bool(depleted[:first].any())
 
 

@@ -11,7 +11,7 @@ from smlm_resolution.localizations import Localizations
 from smlm_resolution.resolution.gaussian import fit_gaussian
 from smlm_resolution.resolution.result import Estimate, Lag
 
-_FEWEST_PAIRS = 500
+_FEWEST_PAIRS = 3000
 
 
 @dataclass(frozen=True)
@@ -36,17 +36,21 @@ def same_molecule_counts(
 
 
 def same_molecule_widths(locs: Localizations, result: Estimate) -> Truth:
-    """The truth in an estimate's lag bins and on through its reference. A bin with few pairs takes the last width."""
+    """The truth in an estimate's own bins, and on through its reference."""
     curves = result.curves
     start, stop = curves.reference_frames
     later = np.geomspace(start, stop, int(np.log2(stop / start)) + 2).round().astype(np.int64)
-    edges = np.union1d(curves.lag_edges_frames, later)
-    own = same_molecule_counts(locs, curves.r_edges_nm, edges)
-    sigmas = fit_gaussian(curves.r_nm, own / np.diff(curves.r_edges_nm**2))[1]
+    return true_widths(locs, curves.r_edges_nm, np.union1d(curves.lag_edges_frames, later))
+
+
+def true_widths(locs: Localizations, r_edges_nm: np.ndarray, edges: np.ndarray) -> Truth:
+    """The truth between lag `edges`. For the mean, a bin with few pairs takes its neighbours' width."""
+    own = same_molecule_counts(locs, r_edges_nm, edges)
+    sigmas = fit_gaussian((r_edges_nm[1:] + r_edges_nm[:-1]) / 2, own / np.diff(r_edges_nm**2))[1]
     known = np.flatnonzero(np.isfinite(sigmas) & (own.sum(axis=1) >= _FEWEST_PAIRS))
     if not len(known):
         raise InputError("No molecule is seen often enough to give a truth. Simulate more molecules.")
-    pairs = count_pairs(locs, curves.r_edges_nm[[0, -1]], edges).total[:, 0]
+    pairs = count_pairs(locs, r_edges_nm[[0, -1]], edges).total[:, 0]
     ranges = list(pairwise(edges.tolist()))
     lags = tuple(Lag(*ranges[j], int(pairs[j]), float(sigmas[j]), None, None, False) for j in known)
     return Truth(

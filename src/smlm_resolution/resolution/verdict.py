@@ -22,7 +22,7 @@ def verdict(result: Estimate) -> str:
     codes = {warning.code for warning in result.warnings}
     first, last = result.lags[0], result.lags[-1]
     end = lag_text(result, last.to_frames)
-    adjacent = (first.from_frames, first.to_frames) == (1, 2)
+    adjacent = first.to_frames == 2 and "MINFLUX" not in result.source.format.upper()
     when = "between neighbouring frames" if adjacent else f"at lags under {lag_text(result, first.to_frames)}"
     line = f"{quote(first.sigma_xy_nm)} {when}"
     joint = result.joint
@@ -35,7 +35,10 @@ def verdict(result: Estimate) -> str:
         line += f", but {quote(joint.sigma_xy_nm)} over the whole acquisition: slow drift is left, so quote the joint fit"
     else:
         line += _course(result, first)
-        if joint is not None and joint.sigma_xy_ci95_nm[1] < 1.15 * result.sigma_xy_nm:
+        highest = (result.sigma_xy_ci95_nm or (0, 0))[1]
+        if (result.extrapolated_share < 0.5 and result.plateau_frames) or (
+            joint and joint.sigma_xy_ci95_nm[1] < 1.1 * highest
+        ):
             line += ": no slower drift is left"
         else:
             line += f": drift slower than {end} is not ruled out"

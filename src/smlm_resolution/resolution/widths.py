@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from smlm_resolution.correlation.normalise import ratio
 from smlm_resolution.resolution.gaussian import fit_gaussian
 from smlm_resolution.resolution.replicates import LagRange, Replicates
 from smlm_resolution.resolution.result import Lag
@@ -71,31 +72,32 @@ class Widths:
         return counts[0].sum(axis=1)
 
     @property
+    def chance_variance(self) -> np.ndarray:
+        """The variance of Δg[lag bin, distance bin] if pairs came one by one, as they do without blinking."""
+        copies, ranges = self.replicates, [*self.ranges, self.reference]
+        expected = copies.between(copies.lag_pairs[:1], ranges)[0, :, None] * copies.ring_share
+        variance = ratio(copies.between(copies.counts[:1], ranges)[0] + 0.5, expected**2)
+        return variance[:-1] + variance[-1]
+
+    @property
     def contrast(self) -> np.ndarray:
         """Δg over the reference's g, in the first fitted distance bin."""
         first = self.rule.fitted.argmax()
         with np.errstate(divide="ignore", invalid="ignore"):
             return self.delta_g[0, :, first] / self.g_reference[first]
 
-    def lags(self, errors_nm: np.ndarray, replicates: Replicates) -> tuple[Lag, ...]:
-        """The bins as they are reported, with errors that came from `replicates`."""
-        rows = zip(
-            self.ranges,
-            self.pairs[:-1],
-            self.sigma_nm[0].tolist(),
-            errors_nm.tolist(),
-            self.contrast,
-            strict=True,
-        )
+    def lags(self, errors_nm: np.ndarray) -> tuple[Lag, ...]:
+        """The bins as they are reported, with the preset's own standard errors."""
+        copies, sigmas = self.replicates, self.sigma_nm[0]
         return tuple(
             Lag(
                 int(start),
                 int(stop),
-                int(pairs),
-                sigma,
-                error if replicates.freedom and np.isfinite(error) else None,
-                replicates.interval(sigma, error),
-                bool(contrast < FLAG_BELOW),
+                int(self.pairs[j]),
+                float(sigmas[j]),
+                float(errors_nm[j]) if copies.freedom and np.isfinite(errors_nm[j]) else None,
+                copies.interval(float(sigmas[j]), self.relative_error[j]),
+                bool(self.contrast[j] < FLAG_BELOW),
             )
-            for (start, stop), pairs, sigma, error, contrast in rows
+            for j, (start, stop) in enumerate(self.ranges)
         )

@@ -1,0 +1,140 @@
+"""Running the joint fit, and deciding whether to believe it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smlm_resolution.progress import Progress
+from smlm_resolution.resolution.joint.course import Courses
+from smlm_resolution.resolution.joint.data import JointData
+from smlm_resolution.resolution.joint.evidence import Evidence, weigh
+from smlm_resolution.resolution.joint.spread import Spread
+from smlm_resolution.resolution.result import Estimate, JointFit, Lag
+
+_ROUNDS = 5
+_DRAWS = 2000
+# The structure is equally strong at all lags, unless places bleach at different rates and the data show it.
+_STEADY, _UNSTEADY, _UNSTEADY_GAIN = 0.02, 0.15, 25.0
+_WORST_CHI2 = 3.0
+# Where the peak towers over the structure, the joint fit must be within this share of it, beyond their errors.
+_AGREEMENT = 0.1
+
+
+class Withheld(Exception):
+    """The joint fit gives no number; the message says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Solution:
+    courses: Courses
+    evidence: Evidence
+
+
+def fit_joint(result: Estimate, progress: Progress) -> JointFit:
+    """Fit all lag bins of an estimate's counts at once."""
+    if result.correlation is None:
+        raise Withheld("A saved result does not hold the counts for each tile. Estimate again.")
+    if result.sigma_xy_ci95_nm is None:
+        raise Withheld("The pairs come from too few places to judge their noise. Choose a larger region.")
+    if any(warning.code == "pixel-locked" for warning in result.warnings):
+        raise Withheld("Fits that stick to the pixel grid do not follow its model. Refit the movie.")
+    spread, sigma_nm = _spread(result)
+    data = JointData.of(result.correlation, result.lags[0].from_frames, sigma_nm)
+    if len(data.pairs) < 4 or len(data.r) < 12 or data.r[-1] < 6:
+        raise Withheld(
+            "It needs more lag bins with pairs, and distance bins that resolve the peak and reach past it."
+        )
+    seen = np.array([(lag.centre_frames, (lag.sigma_xy_nm / sigma_nm) ** 2 - 1) for lag in result.lags])
+    try:
+        best = _search(data, spread, seen, progress)
+    except (np.linalg.LinAlgError, RuntimeError) as error:
+        raise Withheld("Its equations have no stable solution for these data. Quote the Δg value.") from error
+    chi2 = best.evidence.chi2_per_point
+    if chi2 > _WORST_CHI2:
+        raise Withheld(
+            f"A fixed structure under a Gaussian blur does not describe these data (χ² per point {chi2:.1f}). "
+            "Quote the Δg value, and correct any drift first."
+        )
+    blurs = best.courses.draw_peak_blurs(_DRAWS, np.random.default_rng(result.settings.seed))
+    joint = _summary(data, sigma_nm * spread.sigma(blurs), chi2)
+    _check_agreement(result, joint)
+    return joint
+
+
+def _search(data: JointData, spread: Spread, seen: np.ndarray, progress: Progress) -> _Solution:
+    """Start from Δg's own blurs, `seen` as rows of (lag, blur), continued in several ways, and keep the best.
+
+    One start would not do: around too sharp a guess the fitted structure is noisy, and holds the fit there.
+    """
+    starts, stops = data.edges_frames[:-1], data.edges_frames[1:]
+    lags = (starts + np.minimum(stops - 1, 2 * starts)) / 2
+    prior = Courses.plausible(lags, float(np.average(lags, weights=data.pairs)))
+    level, end = np.maximum(np.interp(lags, *seen.T), 0), seen[-1, 0]
+    guesses = [level, level - 0.8 * np.expm1(-lags / (5 * end))]
+    if level[-1] > 0.1:
+        guesses.append(np.minimum(level * np.maximum(lags / end, 1), 30))
+    solutions = []
+    for k, guess in enumerate(guesses):
+        progress(k / 4, "Joint fit")
+        solutions.append(_solve(data, spread, prior, np.tile(guess, 2), _STEADY))
+    best = max(solutions, key=lambda solution: solution.courses.log_chance)
+    progress(0.75, "Joint fit")
+    unsteady = _solve(data, spread, prior, np.maximum(best.courses.median(), spread.least_blur), _UNSTEADY)
+    return unsteady if unsteady.courses.log_chance > best.courses.log_chance + _UNSTEADY_GAIN else best
+
+
+def _spread(result: Estimate) -> tuple[Spread, float]:
+    """The shape and the σ of Δg in the first lag bins, pooled."""
+    curves, first = result.curves, result.lags[:3]
+    weights = np.array(
+        [1 / ((lag.se_nm or lag.sigma_xy_nm) ** 2 + (0.005 * lag.sigma_xy_nm) ** 2) for lag in first]
+    )
+    fitted = (curves.r_nm < curves.fit_range_nm) & np.isfinite(curves.delta_g[0])
+    pooled = (weights / curves.amplitude[:3]) @ curves.delta_g[:3, fitted]
+    sigma_nm = float(np.average([lag.sigma_xy_nm for lag in first], weights=weights))
+    return Spread.fitted(curves.r_nm[fitted] / sigma_nm, pooled), sigma_nm
+
+
+def _solve(
+    data: JointData, spread: Spread, prior: Courses, blur: np.ndarray, strength_spread: float
+) -> _Solution:
+    """Linearise, find the likeliest course, and repeat until the two agree."""
+    for done in range(_ROUNDS):
+        evidence = weigh(data, spread, blur, strength_spread)
+        courses = prior.given(evidence)
+        change = np.log((1 + np.maximum(courses.median(), spread.least_blur)) / (1 + blur))
+        if np.abs(change).max() < 0.05:
+            break
+        blur = (1 + blur) * np.exp(np.clip(change, -0.7, 0.7) * (1 if done < 3 else 0.6)) - 1
+    return _Solution(courses, evidence)
+
+
+def _summary(data: JointData, sigmas: np.ndarray, chi2: float) -> JointFit:
+    low, middle, high = np.quantile(sigmas, [0.025, 0.5, 0.975], axis=0).tolist()
+    edges, errors = data.edges_frames.tolist(), sigmas.std(axis=0).tolist()
+    lags = tuple(
+        Lag(edges[j], edges[j + 1], int(data.pairs[j]), middle[j], errors[j], (low[j], high[j]), False)
+        for j in range(len(middle))
+    )
+    least, mean, most = np.quantile(
+        np.average(sigmas, axis=1, weights=data.pairs), [0.025, 0.5, 0.975]
+    ).tolist()
+    return JointFit(mean, (least, most), lags, chi2)
+
+
+def _check_agreement(result: Estimate, joint: JointFit) -> None:
+    curves = result.curves
+    rows = np.searchsorted(curves.lag_edges_frames, [lag.from_frames for lag in result.lags])
+    strong = curves.g[rows, 0] > 5 * curves.g_reference[0]
+    trusted = [lag for lag, high in zip(result.lags, strong, strict=True) if high and lag.se_nm]
+    if not trusted:
+        return
+    own = np.array([(lag.sigma_xy_nm, lag.se_nm) for lag in trusted])
+    fitted = np.interp(
+        [lag.centre_frames for lag in trusted],
+        *np.array([(lag.centre_frames, lag.sigma_xy_nm) for lag in joint.lags]).T,
+    )
+    if np.mean(np.abs(fitted - own[:, 0]) > _AGREEMENT * own[:, 0] + 2 * own[:, 1]) > 0.25:
+        raise Withheld(
+            "Its model cannot follow σxy(τ) where Δg measures it. Quote the Δg value, and correct any drift first."
+        )
