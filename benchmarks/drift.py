@@ -5,7 +5,8 @@
 Each peer runs in the interpreter of its own environment (`picassosr`, `comet-smlm`), and is left out if none
 is given. A peer is tried with several windows and credited with the one nearest the truth, and with the time
 of that run alone. Ours chooses its window without the truth, and its time includes the choice. All are told
-the precision, and are warmed up first. Times are processor time, summed over threads. COMET takes minutes.
+the precision, and are warmed up first. Times are processor time, summed over threads. COMET takes minutes a
+window, so choose its scenes.
 """
 
 import argparse

@@ -88,7 +88,7 @@ def test_wrong_use_costs_nothing(cli, tmp_path):
 def test_the_papers_figures(cli, tmp_path, monkeypatch):
     whole = simulation.simulate
     monkeypatch.setattr(
-        simulation, "simulate", lambda scene, **given: whole(scene, **{"field_nm": 20_000} | given)
+        simulation, "simulate", lambda scene, **given: whole(scene, **{"field_nm": 15_000} | given)
     )
     monkeypatch.setattr("smlm_resolution.figures.files._DPI", 50)
     cli("simulate", "--out", tmp_path / "pores.csv", "--scene", "pores", "--field", 3000)

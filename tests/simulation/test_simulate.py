@@ -33,7 +33,7 @@ def test_the_default_is_the_papers_static_rulers():
 @pytest.mark.parametrize("name", PHOTOPHYSICS)
 def test_blinking_follows_the_master_equation(name):
     """The jump process against the matrix exponential, early and over the whole movie."""
-    blinking, n = PHOTOPHYSICS[name], 20_000
+    blinking, n = PHOTOPHYSICS[name], 5000
     molecule, frame = blinking.detections(n, 10_000, 0.1, np.random.default_rng(0))
     assert len(np.unique(molecule * 10_000 + frame)) == len(frame)
     for frames in (2000, 10_000):

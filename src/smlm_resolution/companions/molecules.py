@@ -27,7 +27,7 @@ def find_molecules(
     centres = np.reshape(
         [c for cluster in clusters for c in _centres(cluster, sigma_nm, min_points)], (-1, 2)
     )
-    size = np.ones(len(centres))
+    size: np.ndarray = np.ones(len(centres))
     for _ in range(_GATHERINGS if len(centres) else 0):
         distance, near = KDTree(centres).query(points, k=2, distance_upper_bound=_GATHER_SIGMAS * sigma_nm)
         # A row between two molecules goes to each by its odds. The nearest would give a dim one its bright

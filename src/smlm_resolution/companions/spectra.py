@@ -4,12 +4,12 @@ The field is cut into square tiles, which are added up. The transform of that su
 field's, at fewer frequencies, so no tile has edges and the memory does not depend on the field's size.
 """
 
-import numba
 import numpy as np
 from scipy import fft, ndimage
 from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution import regions
+from smlm_resolution.compiling import compiled
 
 THRESHOLD = 1 / 7
 _SIDE = 1024
@@ -82,7 +82,7 @@ def _smoothed(curve: np.ndarray) -> np.ndarray:
     return (total[high] - total[low]) / (high - low)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _fold(
     x: np.ndarray,
     y: np.ndarray,
@@ -99,7 +99,7 @@ def _fold(
         images[int(second[i]), row & last, column & last] += weight[i]
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _ring_sums(spectra: np.ndarray, ring: np.ndarray, n_rings: int) -> np.ndarray:
     sums = np.zeros((3, n_rings))
     for row in range(ring.shape[0]):

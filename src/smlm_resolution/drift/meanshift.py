@@ -1,8 +1,8 @@
 """Drift from the peak of the displacements between time windows, after Fazekas et al. (2021)."""
 
-import numba
 import numpy as np
 
+from smlm_resolution.compiling import compiled
 from smlm_resolution.drift.trajectory import Trajectory
 from smlm_resolution.progress import Progress, silent
 
@@ -104,7 +104,7 @@ def _behind_false_jumps(
     return crossing[false].any(axis=0) & agrees
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _displacements(early: np.ndarray, late: np.ndarray, out: np.ndarray) -> int:
     """Fill `out` from two tables of (x, y, z, frame) sorted by x, and return the number of pairs."""
     n = low = 0
@@ -121,7 +121,7 @@ def _displacements(early: np.ndarray, late: np.ndarray, out: np.ndarray) -> int:
     return n
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _peak(pairs: np.ndarray, precision_nm: float) -> tuple[float, float, float, float]:
     """How clearly the displacements' highest peak stands above any other, and its x, y and z."""
     step = max(20.0, 1.5 * precision_nm)
@@ -152,7 +152,7 @@ def _peak(pairs: np.ndarray, precision_nm: float) -> tuple[float, float, float, 
     return min(score, 10.0) ** 2, x, y, z
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _mean_within(
     pairs: np.ndarray, x: float, y: float, radius: float, z: float, half_width: float
 ) -> tuple[float, float, float]:

@@ -4,9 +4,9 @@ The score is the sum, over localizations, of the logarithm of the density of the
 bead counts as one localization in each frame, and not as 10⁸ pairs.
 """
 
-import numba
 import numpy as np
 
+from smlm_resolution.compiling import compiled
 from smlm_resolution.drift.trajectory import Trajectory, spaced_knots
 
 _KERNEL_PRECISIONS = 3.6
@@ -103,7 +103,7 @@ class Overlap:
         return _density_and_pull(self._points, self._partners, self._stands_for, knot, share, drift, coupling)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _draw_partners(
     key: np.ndarray,
     columns: int,
@@ -146,7 +146,7 @@ def _draw_partners(
     return partners, stands_for
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def _density_and_pull(
     points: np.ndarray,
     partners: np.ndarray,
@@ -199,7 +199,7 @@ def _density_and_pull(
     return density, pull
 
 
-@numba.njit(nogil=True, cache=True, inline="always")
+@compiled(inline="always")
 def _add_outer(matrix: np.ndarray, a: int, share_a: float, b: int, share_b: float, weight: float) -> None:
     matrix[a, b] += weight * (1 - share_a) * (1 - share_b)
     matrix[a, b + 1] += weight * (1 - share_a) * share_b

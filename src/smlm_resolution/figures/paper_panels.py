@@ -62,8 +62,12 @@ def draw_widths(ax: Axes, measured: Sequence[Lag], true: Sequence[Lag], simulati
     """σxy(τ) from Δg, beside that of the pairs of one molecule and the precision."""
     seconds, colour = simulation.scene.frame_time_s, LIGHT.colour(0)
     ax.axhline(simulation.scene.precision_nm, color=LIGHT.muted, lw=1, ls="--", label="Precision")
-    tau = [lag.centre_frames * seconds for lag in true]
-    ax.plot(tau, [lag.sigma_xy_nm for lag in true], color=LIGHT.colour(1), label="From the molecules")
+    ax.plot(
+        [lag.centre_frames * seconds for lag in true],
+        [lag.sigma_xy_nm for lag in true],
+        color=LIGHT.colour(1),
+        label="From the molecules",
+    )
     for flagged, face, label in ((False, colour, "From Δg"), (True, "white", "From Δg, weak signal")):
         rows = [
             (g.centre_frames * seconds, g.sigma_xy_nm, g.se_nm or 0) for g in measured if g.flagged == flagged
@@ -85,7 +89,7 @@ def distortion(extra: np.ndarray, reference_width: np.ndarray) -> tuple[np.ndarr
 
 def distortion_figure() -> Figure:
     """Figure S1: what subtracting a Gaussian of another width does to the fit."""
-    figure, axes = panels("ab;cc", {}, "Figure S1: Δg where the reference has another width")
+    figure, axes = panels("ab;cc", "", "Figure S1: Δg where the reference has another width")
     colours = LIGHT.lag_colours(len(_AMPLITUDES))
     for name, width in (("a", 1.1), ("b", 0.9)):
         ax = axes[name]
