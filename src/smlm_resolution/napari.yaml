@@ -18,6 +18,9 @@ contributions:
     - id: napari-smlm-resolution.resolution
       title: Estimate the resolution
       python_name: smlm_resolution.plugin.dock.main:ResolutionDock
+    - id: napari-smlm-resolution.analyses
+      title: Correct drift, map the resolution, and more
+      python_name: smlm_resolution.plugin.analyses.dock:AnalysesDock
   readers:
     - command: napari-smlm-resolution.get_reader
       accepts_directories: false
@@ -37,3 +40,5 @@ contributions:
   widgets:
     - command: napari-smlm-resolution.resolution
       display_name: Resolution
+    - command: napari-smlm-resolution.analyses
+      display_name: More analyses

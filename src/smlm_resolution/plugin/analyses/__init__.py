@@ -1,0 +1,1 @@
+"""The dock of further analyses, one a tab."""
