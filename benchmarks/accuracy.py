@@ -224,7 +224,8 @@ def report_coverage(pool, seeds, only):
         warned = [warning.code for result in results for warning in result.warnings]
         raised = ", ".join(f"{code} {warned.count(code)}" for code in sorted(set(warned))) or "0"
         print(
-            f"| {name} | {len(results)} | {np.mean(mean_held):.0%} | {np.nanmedian(half):.1%} | {np.mean(lags_held):.0%} | {raised} |",
+            f"| {name} | {len(results)} | {np.mean(mean_held):.0%} | {np.nanmedian(half):.1%} | "
+            f"{np.mean(lags_held):.0%} | {raised} |",
             flush=True,
         )
 

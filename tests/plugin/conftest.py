@@ -42,6 +42,8 @@ def window(qapp, tmp_path_factory):
 
 @pytest.fixture
 def viewer(window, qtbot):
+    from qtpy.QtCore import QCoreApplication, QEvent
+
     from smlm_resolution.plugin.workspace import Workspace
     from smlm_resolution.resolution.settings import Settings
 
@@ -53,6 +55,8 @@ def viewer(window, qtbot):
     workspace.set_settings(Settings())
     for entry in list(workspace.results.entries):
         workspace.results.remove(entry)
+    # Without a main loop, closed docks would live on and answer the next test's signals.
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
 
 @pytest.fixture

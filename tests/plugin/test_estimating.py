@@ -150,18 +150,18 @@ def test_live_follows_the_region_and_lists_one_result(user, cell):
 
 
 def test_beads_are_marked_and_can_be_kept(user, write_table):
-    locs = simulate(field_nm=10_000, frames=1000, beads=2, photophysics="paint", seed=2).locs
+    locs = simulate(structure="pores", n_localizations=60_000, frames=2000, beads=2, seed=2).locs
     user.drop(write_table("beads.csv", {"frame": locs.frame, "x [nm]": locs.x, "y [nm]": locs.y}))
     result = user.estimate()
     (warning,) = (warning for warning in result.warnings if warning.code == "fiducials")
     assert warning.message[:30] in user.reads()
     marks = user.viewer.layers["Beads"].data
     assert len(marks) == 2
-    assert all(np.count_nonzero(np.hypot(locs.x - x, locs.y - y) < 30) > 800 for y, x in marks)
+    assert all(np.count_nonzero(np.hypot(locs.x - x, locs.y - y) < 30) > 1500 for y, x in marks)
     user.click("Keep the beads")
     user.wait()
     assert user.dock.settings.fields["keep_fiducials"].value
-    assert user.dock.workspace.result.n_localizations > result.n_localizations + 1500
+    assert user.dock.workspace.result.n_localizations > result.n_localizations + 3000
 
 
 def test_clicking_a_lag_picks_out_its_curve(user, cell, qtbot):

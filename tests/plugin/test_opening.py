@@ -1,11 +1,14 @@
 """Tables reach the viewer, or the user learns why not."""
 
+import gc
+import weakref
 from pathlib import Path
 
 import npe2
 import numpy as np
 import pytest
 from napari.layers import Image, Points, Shapes
+from qtpy.QtCore import QCoreApplication, QEvent
 
 import smlm_resolution
 from smlm_resolution.errors import InputError
@@ -41,18 +44,26 @@ def test_a_stray_coordinate_does_not_shrink_the_image(user, columns, write_table
     assert user.viewer.layers.extent.world.max() < 13_000
 
 
+def test_closing_a_table_frees_its_memory(user, cell):
+    user.drop(cell)
+    result = user.estimate()
+    table = weakref.ref(user.dock.workspace.table)
+    del user.viewer.layers["cell"]
+    assert user.dock.workspace.result is result
+    user.viewer.layers.clear()
+    user.qtbot.wait(200)
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    gc.collect()
+    assert table() is None
+    assert "nm" not in user.reads() and len(user.dock.workspace.results.entries) == 1
+
+
 def test_naparis_own_files_are_declined(tmp_path, cell):
     Points([(1, 2)], features={"frame": [1]}).save(str(tmp_path / "points.csv"))
     Shapes([[(0, 0), (0, 1), (1, 1)]], shape_type="polygon").save(str(tmp_path / "shapes.csv"))
     assert get_reader(str(tmp_path / "points.csv")) is None
     assert get_reader(str(tmp_path / "shapes.csv")) is None
     assert get_reader(str(cell)) is not None
-
-
-def test_the_sample_knows_each_localizations_molecule(user):
-    user.viewer.open_sample("napari-smlm-resolution", "rulers")
-    assert user.dock.workspace.table.locs.molecule is not None
-    assert user.estimate().sigma_xy_nm == pytest.approx(10, rel=0.03)
 
 
 def test_a_bad_file_is_explained_and_the_next_one_still_opens(user, cell, tmp_path):

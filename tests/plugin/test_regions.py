@@ -6,6 +6,7 @@ import roifile
 import shapely
 from napari.layers import Labels, Shapes
 from qtpy.QtCore import QPoint, Qt
+from qtpy.QtWidgets import QMenu
 
 from smlm_resolution.plugin.drawing import drawing_of, shapes_data
 from smlm_resolution.region_files import read_region
@@ -75,6 +76,18 @@ def test_with_nothing_drawn_the_outline_is_shown_until_there_is_a_region(user, c
     user.box(0, 0, 8000, 8000)
     assert not outline.visible
     assert [str(unit) for unit in user.viewer.layers.units] == ["nanometer"] * 2
+
+
+def test_another_region_leaves_the_first_as_it_is(user, cell):
+    user.drop(cell)
+    user.click("Draw region")
+    first = user.viewer.layers["Region"]
+    first.add_rectangles([SQUARE])
+    (menu,) = (menu for menu in user.dock.findChildren(QMenu) if len(menu.actions()) > 1)
+    next(action for action in menu.actions() if action.text() == "Start another region").trigger()
+    user.viewer.layers.selection.active.add_rectangles([SQUARE + 500])
+    assert user.dock.workspace.inputs().roi().bounds == (500, 500, 600, 600)
+    assert first.nshapes == 1 and not first.visible
 
 
 def test_a_labels_layer_can_be_chosen_and_painted(user, cell):

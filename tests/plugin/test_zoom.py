@@ -39,6 +39,16 @@ def test_a_lone_localization_is_drawn_in_place_off_the_gui_thread(
     assert np.ptp(image.extent.world, axis=0) == pytest.approx((np.ptp(columns["y [nm]"]), 15_000), rel=0.02)
 
 
+def test_the_view_moves_to_a_table_that_lies_elsewhere(viewer, cell, columns, write_table):
+    viewer.open(cell, plugin="napari-smlm-resolution")
+    viewer.scene.camera.center = (1000, 2000)
+    viewer.open(cell, plugin="napari-smlm-resolution")
+    assert viewer.scene.camera.center[1:] == pytest.approx((1000, 2000))
+    far = write_table("far.csv", columns | {"x [nm]": columns["x [nm]"] + 1e6})
+    viewer.open(far, plugin="napari-smlm-resolution")
+    assert viewer.scene.camera.center[1:] == pytest.approx((6000, 1_006_000), abs=500)
+
+
 def test_the_image_shows_only_what_passes_the_filters(viewer, write_table, look):
     path = write_table("two.csv", {"frame": [1, 100], "x [nm]": [0.0, 500.0], "y [nm]": [0.0, 200.0]})
     image, _ = viewer.open(path, plugin="napari-smlm-resolution")

@@ -81,7 +81,7 @@ def count_pairs(
     lag_edges_frames
         The lag bin [a, b) holds lags from a − ½ to b − ½ frames.
     tile_nm
-        Also keep the counts for each tile of about this side; it is rounded up to half the last distance edge.
+        Also keep the counts for each tile. The side is rounded up to a multiple of half the last edge.
     threads
         By default, one for each core. The counts do not depend on it.
     """

@@ -5,10 +5,10 @@ histogram, so no list of pairs is ever kept. Bins other than even rings take a d
 displacements, and branch-free loops turn those into bin numbers.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
+from numba.np.unsafe import ndarray
 
 from smlm_resolution.compiling import compiled
 from smlm_resolution.correlation.simd import GROUP, LANES, add_rows, append_bins, append_steps, choose
@@ -22,6 +22,7 @@ _NEXT_COLUMNS = COLUMNS_PER_REACH + 1
 
 # Without reference counting, which costs an atomic operation each time an array is passed on.
 _loop = compiled(error_model="numpy", _nrt=False)
+_as_tuple: Any = ndarray.to_fixed_tuple
 
 
 class Bins(NamedTuple):
@@ -94,7 +95,7 @@ def _add_lag_rows(dt: np.ndarray, n: int, thresholds: np.ndarray, row: int, out:
             out[k] += row * (below + (thresholds[below] <= lag))
         return
     for first in range(0, len(thresholds), GROUP):
-        group = to_fixed_tuple(thresholds[first:], GROUP)
+        group = _as_tuple(thresholds[first:], GROUP)
         for k in range(0, n, LANES):
             add_rows(dt, k, group, row, out)
 
@@ -161,7 +162,7 @@ def count_runs(
     x, y, tick, z, column, _, starts = strips
     dx, dy, dt, dz, place = buffers
     columns, rings = (x, y, tick), (bins.per_unit, bins.offset, np.float32(bins.size))
-    group, row_size = to_fixed_tuple(bins.thresholds, GROUP), np.int32(bins.size + 1)
+    group, row_size = _as_tuple(bins.thresholds, GROUP), np.int32(bins.size + 1)
     direct, with_z = bins.kind == EVEN_RINGS, bins.kind == DEPTHS
     with_dt, n = not direct or len(bins.thresholds) > GROUP, 0
     for run in range(len(runs)):

@@ -132,7 +132,7 @@ def append_bins(
 ) -> Any:
     """Write the kept candidates' bins from ``out[at]`` on: an even ring, plus a `row` for each lag threshold.
 
-    `columns` and `point` are (x, y, tick). `rings` is (rings per unit, rings before the first, ring for outside).
+    `columns` and `point` are (x, y, tick). `rings` is (rings a unit, rings skipped, ring for outside).
     """
 
     def generate(context: Any, b: Any, signature: Any, args: Any) -> Any:
@@ -170,7 +170,7 @@ def append_steps(_: Any, values: Any, first: Any, origin: Any, mask: Any, out: A
 
 @intrinsic
 def add_rows(_: Any, lags: Any, first: Any, group: Any, row: Any, out: Any) -> Any:
-    """Add to ``out[first + lane]`` a `row` for each threshold in `group` that ``|lags[first + lane]|`` reaches."""
+    """Add to ``out[first + lane]`` a `row` for each threshold in `group` that the lane's lag reaches."""
 
     def generate(context: Any, b: Any, signature: Any, args: Any) -> Any:
         array, start, thresholds, step, target = args

@@ -23,7 +23,7 @@ _ROWS_PER_THREAD = 100_000
 
 
 class Strips(NamedTuple):
-    """Sorted columns, padded for vector loads; strip ``ids[s]`` is rows ``starts[s]`` to ``starts[s + 1]``."""
+    """Sorted columns, padded for vector loads; strip ``ids[s]`` begins at row ``starts[s]``."""
 
     x: np.ndarray
     y: np.ndarray

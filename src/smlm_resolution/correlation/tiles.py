@@ -14,7 +14,7 @@ _SAMPLE = 5000
 _CHUNK = 1 << 19
 # A sampled tile must be much wider than a molecule's spread, as pairs that cross its edge are lost.
 _SMALLEST_SAMPLED_NM = 1000.0
-_PROBE_TILES = 400
+_PROBE_TILES = _RESAMPLED_TILES = 400
 
 
 def tile_side(locs: Localizations, wanted: int, least_nm: float) -> float:
@@ -24,11 +24,24 @@ def tile_side(locs: Localizations, wanted: int, least_nm: float) -> float:
     spans = [np.ptp(np.quantile(v, [0.01, 0.99])) for v in (x, y)]
     side = max(max(spans) / math.sqrt(wanted), least_nm)
     while side > least_nm:
-        occupied = len(np.unique(_tile_codes(x, y, 1 / side, np.uint64(0))))
+        occupied = _occupied(x, y, side)
         if occupied >= wanted:
             break
         side *= min(math.sqrt(occupied / wanted), 0.9)
     return max(side, least_nm)
+
+
+def resampling_side(locs: Localizations, reach_nm: float) -> float:
+    """The side of tiles that are many enough to resample, and seldom cut one molecule's pairs apart.
+
+    The two parts of a cut bunch err in opposite ways, and resampling them apart overstates the error.
+    """
+    step = max(1, len(locs) // _SAMPLE)
+    x, y = locs.x[::step], locs.y[::step]
+    side = tile_side(locs, _RESAMPLED_TILES, reach_nm)
+    while side < 4 * reach_nm and _occupied(x, y, 2 * side) >= min(0.55 * _occupied(x, y, side), 120):
+        side *= 2
+    return side if _occupied(x, y, side) >= 10 else reach_nm
 
 
 def random_tiles(locs: Localizations, side_nm: float, share: float, seed: int) -> Localizations:
@@ -58,7 +71,7 @@ def sampling_side(locs: Localizations, wanted: float) -> tuple[float, float]:
     """The side of about `wanted` tiles to draw samples from, and about how many of them the data cover."""
     probe = tile_side(locs, _PROBE_TILES, _SMALLEST_SAMPLED_NM)
     step = max(1, len(locs) // _SAMPLE)
-    area = probe**2 * len(np.unique(_tile_codes(locs.x[::step], locs.y[::step], 1 / probe, np.uint64(0))))
+    area = probe**2 * _occupied(locs.x[::step], locs.y[::step], probe)
     side = max(math.sqrt(area / wanted), _SMALLEST_SAMPLED_NM)
     return side, area / side**2
 
@@ -75,6 +88,10 @@ def covered_part(region: BaseGeometry, sample: Localizations, side_nm: float) ->
     boxes[cut] = shapely.intersection(boxes[cut], region)
     pieces = shapely.get_parts(boxes)
     return shapely.multipolygons(pieces[shapely.area(pieces) > 0])
+
+
+def _occupied(x: np.ndarray, y: np.ndarray, side_nm: float) -> int:
+    return len(np.unique(_tile_codes(x, y, 1 / side_nm, np.uint64(0))))
 
 
 @compiled(inline="always")

@@ -83,7 +83,7 @@ class JobBar(QWidget):
         """Show another button beside Cancel."""
         self._line.insertWidget(1, extra.native)
 
-    def show_error(self, error: Exception | None) -> None:
+    def show_error(self, error: Exception | None = None) -> None:
         """Show an error, or with None take it away."""
         self.error.say("" if error is None else in_dock_words(explain(error)))
         self.setVisible(error is not None or (self.job.busy and self.running.parent() is self))

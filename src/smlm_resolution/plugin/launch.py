@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import napari
+from qtpy.QtCore import QSize
 
 PLUGIN = "napari-smlm-resolution"
 
@@ -14,6 +15,9 @@ def open_viewer(files: Iterable[str | PathLike[str]] = (), demo: bool = False, *
     """Run napari until its window is closed. `demo` simulates the paper's rulers and estimates them."""
     viewer = napari.Viewer(title="napari: SMLM Resolution")
     dock = show_dock(viewer)
+    # napari's first window is too small for an image beside the dock.
+    window = dock.window()
+    window.resize(window.size().expandedTo(QSize(1366, 768)).boundedTo(window.screen().availableSize()))
     for file in files:
         dock.opener.open(Path(file), read_options)
     if demo:

@@ -103,6 +103,11 @@ class RegionChoice(QObject):
             layer.current_edge_width = _LINE_PIXELS / self._viewer.scene.camera.zoom
         layer.mode = f"add_{shape}"
 
+    def draw_anew(self) -> None:
+        """Draw in an empty layer, and leave the present region as it is."""
+        self.choose(None)
+        self.draw()
+
     def finish_drawing(self) -> None:
         """Close a polygon that is still open, and let the user move the shapes."""
         if isinstance(self.layer, Shapes) and self.layer.mode.startswith("add_"):

@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Layer, Points
 
 from smlm_resolution.errors import InputError
-from smlm_resolution.figures.render import COLORMAP, GAMMA, Rendering, render, spot_nm, whole_field
+from smlm_resolution.figures.render import COLORMAP, GAMMA, Bounds, Rendering, render, spot_nm, whole_field
 from smlm_resolution.localizations import Localizations
 from smlm_resolution.plugin.drawing import shapes_data
 from smlm_resolution.plugin.units import NM, has_length, nm_per, to_nm
@@ -28,12 +28,13 @@ class Table:
     locs: Localizations
     channels: dict[str, int]
     default_channel: str | None
+    field: Bounds
 
     @classmethod
     def of(cls, locs: Localizations) -> "Table":
-        """Count the channels once, so that the GUI thread never has to."""
+        """Go through the rows once, so that the GUI thread never has to."""
         stripped = locs if locs.region is None else replace(locs, region=None)
-        return cls(stripped, channel_counts(locs), default_channel(locs))
+        return cls(stripped, channel_counts(locs), default_channel(locs), whole_field(locs))
 
     def __deepcopy__(self, memo: dict) -> "Table":
         # napari copies a layer's metadata when it duplicates the layer.
@@ -49,7 +50,7 @@ def layer_data(locs: Localizations, name: str) -> list[LayerData]:
     region = [] if locs.region is None else [shapes_data(locs.region, f"{name} region")]
     table = Table.of(locs)
     shown = filtered(locs, channel=table.default_channel)
-    rendering = render(shown, whole_field(locs))
+    rendering = render(shown, table.field)
     image = {
         "name": name,
         "units": NM,
@@ -61,7 +62,7 @@ def layer_data(locs: Localizations, name: str) -> list[LayerData]:
         "metadata": {_KEY: table},
         **placement(rendering),
     }
-    return [(rendering.pixels, image, "image"), _points(table, rendering, name), *region]
+    return [(rendering.pixels, image, "image"), _points(table, name), *region]
 
 
 def placement(rendering: Rendering) -> dict[str, tuple[float, float]]:
@@ -99,11 +100,11 @@ def table_from_points(layer: Points) -> Table:
     return Table.of(read(columns, frame_time_s=layer.metadata.get("frame_time_s")))
 
 
-def _points(table: Table, rendering: Rendering, name: str) -> LayerData:
+def _points(table: Table, name: str) -> LayerData:
     locs = table.locs
     rows = np.random.default_rng(0).choice(len(locs), min(len(locs), MOST_POINTS), replace=False)
     # Far strays would shrink the image to a dot when napari fits its view to the layers.
-    left, top, right, bottom = rendering.bounds
+    left, top, right, bottom = table.field
     x, y = locs.x[rows], locs.y[rows]
     rows = np.sort(rows[(x >= left) & (x <= right) & (y >= top) & (y <= bottom)])
     options = {

@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -81,6 +82,7 @@ class Workspace(QObject):
         self.regions = RegionChoice(self.viewer, self)
         self.results = Results(self)
         self.zoom = Zoom(self.viewer, self)
+        # Only copies are kept and raised: a traceback would hold closed tables in memory.
         self._table_problem: InputError | None = InputError(_NO_TABLE)
         self._settings_problem: InputError | None = None
         self._region_of: dict[Layer | None, Layer | None] = {}
@@ -96,7 +98,7 @@ class Workspace(QObject):
     def inputs(self) -> Inputs:
         """What an analysis should run on now. Raises InputError where there is no table, or a bad setting."""
         if self._table_problem is not None:
-            raise self._table_problem.with_traceback(None)
+            raise copy(self._table_problem)
         assert self.table is not None and self.layer is not None
         self.regions.refresh()
         settings = self.valid_settings()
@@ -105,7 +107,7 @@ class Workspace(QObject):
     def valid_settings(self) -> Settings:
         """The settings. Raises InputError while the user has typed one that cannot be used."""
         if self._settings_problem is not None:
-            raise self._settings_problem.with_traceback(None)
+            raise copy(self._settings_problem)
         return self.settings
 
     @property
@@ -119,6 +121,13 @@ class Workspace(QObject):
         """The estimate on show, if it holds for the present inputs."""
         entry = self.results.shown
         return entry.estimate if entry is not None and entry.revision == self.revision else None
+
+    def on_show(self) -> tuple[Entry | None, bool]:
+        """The result to show, and whether it is out of date. Another table's result is not shown at all."""
+        entry = self.results.shown
+        if entry is None or entry.revision in (None, self.revision):
+            return entry, False
+        return (entry, True) if self.table is not None and entry.table() is self.table else (None, False)
 
     def table_layers(self) -> list[Layer]:
         """One layer for each open table: its image if it still has one."""
@@ -151,7 +160,7 @@ class Workspace(QObject):
 
     def set_settings(self, settings: Settings | InputError) -> None:
         """Take new settings, or the reason why what the user typed gives none."""
-        problem = settings if isinstance(settings, InputError) else None
+        problem = copy(settings) if isinstance(settings, InputError) else None
         if isinstance(settings, Settings):
             if self.table is not None:
                 settings = _suited(settings, self.table)
@@ -233,7 +242,10 @@ class Workspace(QObject):
     def _switch(self, layer: Layer | None, *, keep_drawn: bool) -> None:
         if layer is not self.layer:
             region = self._region_of[self.layer] = self.regions.layer
+            before = self.table
             self._load(layer)
+            if self.table is not None:
+                self.zoom.look_at(self.table, before)
             if not keep_drawn or region is None or drawing.is_ready_made(region):
                 self.regions.choose(self._region_of.get(layer) if layer is not None else None)
             self.layers_changed.emit()
@@ -248,7 +260,7 @@ class Workspace(QObject):
             self.settings = _suited(self.settings, self.table)
             self.zoom.filter(layer, _filters(self.settings))
         except InputError as problem:
-            self._table_problem = problem
+            self._table_problem = copy(problem)
         self.table_changed.emit()
         self._change("table")
 
@@ -265,6 +277,9 @@ class Workspace(QObject):
     def _change(self, what: str) -> None:
         self.revision += 1
         self.last_change = what
+        # A result without its table has nothing to go out of date against, so it makes way instead.
+        if self.results.shown is not None and self.results.shown.revision is None:
+            self.results.show(None)
         self.changed.emit()
 
 

@@ -5,12 +5,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import shapely
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from qtpy.QtCore import QObject, QTimer
 
 from smlm_resolution.errors import InputError
-from smlm_resolution.figures.render import Bounds, Rendering, render, whole_field
+from smlm_resolution.figures.render import Bounds, Rendering, render
 from smlm_resolution.localizations import Localizations
 from smlm_resolution.plugin.jobs import Job
 from smlm_resolution.plugin.tables import Table, placement, table_in
@@ -47,12 +48,11 @@ class _View:
 
 @dataclass(frozen=True)
 class _Picture:
-    """What an image layer shows: the localizations past `filters`, in `view` of the `whole` field."""
+    """What an image layer shows: the localizations past `filters`, in `view`."""
 
     table: Table
     filters: dict[str, Any] = field(default_factory=dict)
     locs: Localizations | None = None
-    whole: Bounds | None = None
     view: _View | None = None
 
 
@@ -97,6 +97,18 @@ class Zoom(QObject):
             self._filters[layer] = filters
             self._moved()
 
+    def look_at(self, table: Table, before: Table | None) -> None:
+        """Fit the view to a table, unless it covers much the same field as the one `before`."""
+        new = shapely.box(*table.field)
+        if before is not None:
+            old = shapely.box(*before.field)
+            if (new & old).area > 0.7 * (new | old).area:
+                return
+        low, high = np.reshape(table.field, (2, 2))[:, self._axes()] / self._nm_per_unit()
+        camera = self._viewer.scene.camera
+        camera.center = tuple((low + high) / 2)
+        camera.zoom = 0.95 * float(np.min(self._viewer.canvas.size / (high - low)))
+
     def _moved(self, event: Any = None) -> None:
         if self._pictures and not self.busy:
             self._timer.start()
@@ -107,21 +119,26 @@ class Zoom(QObject):
         view = self._visible()
         for layer, old in self._pictures.items():
             filters = self._filters[layer]
-            sharp = old.view and old.whole and old.view.serves(view.within(old.whole))
+            sharp = old.view and old.view.serves(view.within(old.table.field))
             if layer.visible and (filters != old.filters or not sharp):
                 work = partial(_render, old, filters, view.widened())
                 self._job.start(work, partial(self._show, layer), self._moved)
                 return
 
     def _visible(self) -> _View:
-        viewer = self._viewer
-        camera, units = viewer.scene.camera, viewer.layers.units
-        nm = (nm_per(units[-1]) if units else None) or 1.0
-        centre = np.array(camera.center[-2:]) * nm
-        half = np.array(viewer.canvas.size) / 2 / camera.zoom * nm
-        if viewer.dims.displayed[0] < viewer.dims.displayed[1]:
-            centre, half = centre[::-1], half[::-1]
+        camera, nm = self._viewer.scene.camera, self._nm_per_unit()
+        centre = np.array(camera.center[-2:])[self._axes()] * nm
+        half = np.array(self._viewer.canvas.size)[self._axes()] / 2 / camera.zoom * nm
         return _View((*(centre - half), *(centre + half)), nm / camera.zoom)
+
+    def _axes(self) -> slice:
+        """Turns (x, y) into the screen's (down, across), and back. The user may have transposed the view."""
+        down, across = self._viewer.dims.displayed[-2:]
+        return slice(None, None, -1 if down < across else 1)
+
+    def _nm_per_unit(self) -> float:
+        units = self._viewer.layers.units
+        return (nm_per(units[-1]) if units else None) or 1.0
 
     def _show(self, layer: Image, done: tuple[_Picture, Rendering | None]) -> None:
         if layer not in self._pictures:
@@ -137,7 +154,6 @@ def _render(
     old: _Picture, filters: dict[str, Any], view: _View, progress: Progress
 ) -> tuple[_Picture, Rendering | None]:
     table, locs = old.table, old.locs
-    whole = old.whole or whole_field(table.locs)
     if locs is None or filters != old.filters:
         try:
             one_channel: dict[str, Any] = {"channel": table.default_channel}
@@ -145,8 +161,8 @@ def _render(
         except InputError:
             # Estimate says what is wrong with the filters; the image shows that nothing passes them.
             locs = table.locs.take(np.zeros(0, int))
-    view = view.within(whole)
+    view = view.within(table.field)
     left, top, right, bottom = view.bounds
     pixels = int(np.clip(max(right - left, bottom - top) / view.pixel_nm, 64, _MOST_PIXELS))
     rendering = render(locs, view.bounds, pixels) if left < right and top < bottom else None
-    return _Picture(table, filters, locs, whole, view), rendering
+    return _Picture(table, filters, locs, view), rendering

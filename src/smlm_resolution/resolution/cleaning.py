@@ -120,7 +120,7 @@ def _row_codes(x: np.ndarray, y: np.ndarray, frame: np.ndarray) -> np.ndarray:
 def _crowded_rows(
     x: np.ndarray, y: np.ndarray, frame: np.ndarray, starts: np.ndarray, least: float
 ) -> np.ndarray:
-    """The rows whose cell holds `least` or more in their block, and a few others: cells share hashed counters."""
+    """The rows whose cell holds `least` or more in their block, and a few that share a counter."""
     size = 1 << int(np.log2(min(8 * len(x) / least, len(x)) + 1024) + 1)
     counts, slots = np.zeros(size, np.uint32), np.empty(len(x), np.uint32)
     for i in range(len(x)):

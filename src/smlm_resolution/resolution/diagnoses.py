@@ -14,7 +14,7 @@ from smlm_resolution.resolution.widths import Widths
 # An interval that reaches further than this share of the value is too wide to quote.
 _WIDE = 0.1
 # The limits of a usual spread: its misfit beside its height, and the share of its pairs under the Gaussian.
-_MISFIT, _COVERED = 0.16, (0.5, 1.5)
+_MISFIT, _COVERED = 0.1, (0.6, 1.5)
 _CLEARLY_ABOVE = 1.05
 _PRESETS_DIFFER = 0.15
 
@@ -24,7 +24,7 @@ def duplicates(count: int, left_out: bool) -> Diagnosis:
     fate = "were left out" if left_out else "were kept, as this preset does; the auto preset leaves them out"
     return Diagnosis(
         "duplicates",
-        f"{count:,} rows repeat another row's position and frame, and {fate}. "
+        f"Rows that repeat another row's position and frame ({count:,} in all) {fate}. "
         "Check whether the table was exported or joined twice.",
     )
 
@@ -35,8 +35,8 @@ def fiducials(found: tuple[Fiducial, ...], left_out: bool) -> Diagnosis:
     advice = (
         "They were left out. If they are part of your sample, tick Keep beads or pass --keep-fiducials."
         if left_out
-        else "They were kept, and can outweigh the sample. Draw the region around them, or let the auto preset "
-        "leave them out."
+        else "They were kept, and can outweigh the sample. Draw the region around them, or let the auto "
+        "preset leave them out."
     )
     rows = sum(spot.n_localizations for spot in found)
     return Diagnosis(
@@ -50,7 +50,8 @@ def of_data(survey: Survey, merged: bool, preset: str) -> Iterator[Diagnosis]:
         yield Diagnosis(
             "merged",
             "Repeats in consecutive frames were merged, so the width comes from molecules that blink again "
-            "later, and describes the merged positions. For single localizations, use the table from before merging.",
+            "later, and describes the merged positions. For single localizations, use the table from "
+            "before merging.",
         )
     if survey.locked:
         fate = (
@@ -60,8 +61,9 @@ def of_data(survey: Survey, merged: bool, preset: str) -> Iterator[Diagnosis]:
         )
         yield Diagnosis(
             "pixel-locked",
-            f"Many localizations in different frames coincide, as when fits stick to the pixel grid or positions are rounded coarsely. {fate}. "
-            "Refit the movie, or filter out the failed fits, before you quote this number.",
+            "Many localizations in different frames coincide, as when fits stick to the pixel grid "
+            f"or positions are rounded coarsely. {fate}. Refit the movie, or filter out the failed "
+            "fits, before you quote this number.",
         )
     if _far_from_gaussian(survey.widths):
         yield Diagnosis(
@@ -80,7 +82,8 @@ def of_result(result: Estimate, survey: Survey) -> Iterator[Diagnosis]:
         yield Diagnosis(
             "no-plateau",
             "σxy(τ) still rises where the blinking signal ends, so ⟨σxy⟩ is only a lower bound. "
-            "Correct the drift, or correct it with a shorter window, and check that the sample does not move.",
+            "Correct the drift, or correct it with a shorter window, and check that the sample does "
+            "not move.",
         )
     interval = copies.interval(1.0, float(copies.error(np.log(means))))
     if interval is None or interval[1] > 1 + _WIDE:
@@ -93,8 +96,9 @@ def of_result(result: Estimate, survey: Survey) -> Iterator[Diagnosis]:
     if result.settings.preset != "auto" and abs(result.sigma_xy_nm / auto_nm - 1) > _PRESETS_DIFFER:
         yield Diagnosis(
             "preset-unsuited",
-            f"The fixed bins of the {result.settings.preset} preset do not suit these data: bins scaled to them "
-            f"give {quote(auto_nm)}. Use the auto preset, unless you are repeating a published analysis.",
+            f"The fixed bins of the {result.settings.preset} preset do not suit these data: bins "
+            f"scaled to them give {quote(auto_nm)}. Use the auto preset, unless you are repeating a "
+            "published analysis.",
         )
 
 
@@ -110,9 +114,10 @@ def long_lag_blur(result: Estimate) -> Iterator[Diagnosis]:
     if joint.sigma_xy_nm > _CLEARLY_ABOVE * result.sigma_xy_nm and gap > noise:
         yield Diagnosis(
             "long-lag-blur",
-            f"Δg sees lags up to {lag_text(result, result.lags[-1].to_frames)} and gives {quote(result.sigma_xy_nm)}, but the image "
-            f"is blurred more at longer lags: the joint fit gives {quote(joint.sigma_xy_nm, joint.sigma_xy_ci95_nm)}. "
-            "Quote the joint fit, and try a better drift correction.",
+            f"Δg sees lags up to {lag_text(result, result.lags[-1].to_frames)} and gives "
+            f"{quote(result.sigma_xy_nm)}, but the image is blurred more at longer lags: the joint "
+            f"fit gives {quote(joint.sigma_xy_nm, joint.sigma_xy_ci95_nm)}. Quote the joint fit, and "
+            "try a better drift correction.",
         )
 
 
@@ -124,7 +129,7 @@ def _far_from_gaussian(widths: Widths) -> bool:
     residual = curves - fits
     misfit = (residual[0] ** 2).sum() - 3 * (error(residual) ** 2).sum()
     covered = (fits @ r) / (curves @ r)
-    margin = 3 * float(error(covered))
+    margin = 2 * float(error(covered))
     return bool(
         misfit > _MISFIT**2 * (curves[0] ** 2).sum()
         or not _COVERED[0] - margin < covered[0] < _COVERED[1] + margin

@@ -132,7 +132,8 @@ def estimate_prepared(data: Prepared, settings: Settings, progress: Progress) ->
     if measured.left_out:
         ranges = ", ".join(f"{start}–{stop}" for start, stop in measured.left_out)
         notes += (
-            f"Lags of {ranges} frames were left out: Δg has no positive peak there, or none within the fit range.",
+            f"Lags of {ranges} frames were left out: Δg has no positive peak there, or none within "
+            "the fit range.",
         )
     result = Estimate(
         settings=settings,
@@ -197,6 +198,7 @@ def _check_beads(beads: tuple[Fiducial, ...], leave_out: bool, nothing_else: boo
     largest = max(beads, key=lambda bead: bead.n_localizations)
     if not leave_out and largest.n_localizations > _LARGEST_KEPT_SPOT:
         raise InputError(
-            f"One spot at x {largest.x_nm:.0f}, y {largest.y_nm:.0f} nm holds {largest.n_localizations:,} localizations, "
-            "too many to pair. Draw the region around it, or let the auto preset leave beads out."
+            f"One spot at x {largest.x_nm:.0f}, y {largest.y_nm:.0f} nm holds "
+            f"{largest.n_localizations:,} localizations, too many to pair. Draw the region around it, "
+            "or let the auto preset leave beads out."
         )

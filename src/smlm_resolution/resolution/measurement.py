@@ -68,7 +68,8 @@ def measure(
     fitted[0] &= not (auto and survey.locked)
     if fitted.sum() < 3:
         raise InputError(
-            f"The fit range of {plan.fit_range_nm:g} nm holds fewer than 3 distance bins. Widen it, or use narrower bins."
+            f"The fit range of {plan.fit_range_nm:g} nm holds fewer than 3 distance bins. Widen it, "
+            "or use narrower bins."
         )
     rule = FitRule(correlation.r_nm, fitted, None if auto else published.FLOOR_NM, settings.difference)
     ranges = list(pairwise(plan.lag_edges.tolist()))
@@ -76,8 +77,9 @@ def measure(
     kept = np.flatnonzero(np.isfinite(tried.relative_error if auto else tried.sigma_nm[0]))
     if not tried.pairs[-1]:
         raise InputError(
-            f"The reference, lags {plan.reference[0]:,} to {plan.reference[1]:,}, holds no pairs. Choose shorter "
-            "reference lags, leave out stray frames with --frames, or use the auto preset's own."
+            f"The reference, lags {plan.reference[0]:,} to {plan.reference[1]:,}, holds no pairs. "
+            "Choose shorter reference lags, leave out stray frames with --frames, or use the auto "
+            "preset's own."
         )
     if not len(kept):
         raise InputError("Δg has no peak that these bins can fit. Use the auto preset with its own bins.")

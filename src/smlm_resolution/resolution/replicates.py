@@ -35,12 +35,13 @@ class Replicates:
     counts: np.ndarray
     lag_pairs: np.ndarray
     ring_share: np.ndarray
+    bin_nm: float
     scale: float
     freedom: float
 
     @classmethod
     def of_tiles(cls, correlation: Correlation, seed: int) -> "Replicates":
-        """Draw tiles with replacement. Pairs come in bunches from one molecule, and a tile keeps those whole."""
+        """Draw tiles with replacement. A molecule's pairs come in a bunch, which a tile keeps whole."""
         rng = np.random.default_rng(seed)
         per_tile, total = correlation.counts.per_tile, correlation.counts.total
         close = per_tile[:, : (total.shape[0] + 1) // 2, : (total.shape[1] + 3) // 4].sum(
@@ -86,6 +87,7 @@ class Replicates:
             summed(data.counts.total, counts),
             summed(data.lag_pairs, lag_pairs),
             data.ring_share,
+            float(np.diff(data.counts.r_edges_nm)[0]),
             scale,
             freedom,
         )
@@ -101,7 +103,7 @@ class Replicates:
         return ratio(self.between(self.counts, ranges), expected)
 
     def error(self, values: np.ndarray) -> np.ndarray:
-        """The standard error of ``values[0]``, from the copies that follow; infinite where half of them failed."""
+        """The standard error of ``values[0]``, from the copies after it; infinite where half failed."""
         copies = values[1:]
         good = np.isfinite(copies)
         n = good.sum(axis=0)
@@ -110,11 +112,14 @@ class Replicates:
         return np.where(2 * n > len(copies), self.scale * np.sqrt(variance), np.inf)
 
     def interval(self, value: float, relative_error: float) -> tuple[float, float] | None:
-        """The 95% interval of a positive quantity, symmetric on a logarithmic scale."""
+        """The 95% interval of a width.
+
+        A fit at the centres of bins δ wide adds about δ²/24 to σ², so the lower end leaves room for that.
+        """
         if not self.freedom or not relative_error < 1:
             return None
         factor = float(np.exp(stdtrit(self.freedom, 0.975) * relative_error))
-        return value / factor, value * factor
+        return float(np.sqrt(max((value / factor) ** 2 - self.bin_nm**2 / 24, 0))), value * factor
 
 
 def effective_count(weights: np.ndarray) -> float:

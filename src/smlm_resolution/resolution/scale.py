@@ -43,8 +43,10 @@ def _scale(locs: Localizations, timeline: Timeline, progress: Progress) -> Scale
         return None
     share = lag_pairs[:-1, None] / lag_pairs[-1]
     excess = within[:-1] - share * within[-1]
-    significance = (excess / np.sqrt(within[:-1] + share**2 * within[-1] + 1)).max(axis=1)
-    if significance.max() < 3:
+    # In a dense structure, chance alone makes faint differences that look significant.
+    visible = np.where(excess > 0.05 * within[:-1], excess, 0)
+    significance = (visible / np.sqrt(within[:-1] + share**2 * within[-1] + 1)).max(axis=1)
+    if significance.max() < 4.5:
         return None
     # The earliest clear lag bin, since drift widens the later ones.
     repeats = excess[np.argmax(significance >= min(15, significance.max()))]

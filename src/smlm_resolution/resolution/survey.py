@@ -10,7 +10,7 @@ from shapely.geometry.base import BaseGeometry
 from smlm_resolution.correlation.clock import Timeline
 from smlm_resolution.correlation.counting import count_pairs
 from smlm_resolution.correlation.normalise import Correlation
-from smlm_resolution.correlation.tiles import tile_side
+from smlm_resolution.correlation.tiles import resampling_side
 from smlm_resolution.errors import NoSignal
 from smlm_resolution.localizations import Localizations
 from smlm_resolution.progress import Progress, part
@@ -22,14 +22,13 @@ from smlm_resolution.resolution.widths import FLAG_BELOW, FitRule, Widths
 
 _N_RINGS = 50
 _FITTED_RINGS = 20
-_TILES = 400
 _LAG_RATIO = 1.7
 _MOST_LAG_BINS = 28
 _REFERENCE_SHARE = 0.3
 _ROUND_WIDTHS = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 
-# A lag bin is measured while its peak is this many Poisson errors high, its width this precise, and its peak this
-# high beside the reference.
+# A lag bin is measured while its peak is this many Poisson errors high, its width this precise, and its
+# peak this high beside the reference.
 _SIGNIFICANT = 6.0
 _PRECISE = 0.12
 _FAINTEST = 0.15
@@ -67,7 +66,7 @@ def correlate(
     progress: Progress,
 ) -> Correlation:
     """Count and normalise, on tiles that are many enough to resample and larger than a molecule's bunch."""
-    tile_nm = tile_side(locs, _TILES, r_edges_nm[-1])
+    tile_nm = resampling_side(locs, r_edges_nm[-1])
     counts = count_pairs(locs, r_edges_nm, lag_edges, tile_nm=tile_nm, progress=progress)
     return Correlation.of(counts, timeline, region)
 
@@ -123,14 +122,15 @@ def _choose_lags(replicates: Replicates, rule: FitRule) -> tuple[Widths, bool] |
         if stop - first >= (3 if merged < 4 else 1) or (stop > first and trial.relative_error[first] < 0.05):
             widths = Widths.of(replicates, rule, ranges[first:stop], (ranges[stop - 1][1], edges[-1]))
             # Against the nearer reference, the last bins can lose their peak.
-            kept = np.flatnonzero(widths.relative_error < 2 * precise)
+            stop = _signal_span(widths, precise)[1]
+            kept = np.flatnonzero(widths.relative_error[:stop] < 2 * precise)
             if len(kept):
                 return widths.only(kept), repeats_missing
     return None
 
 
 def _signal_span(trial: Widths, precise: float) -> tuple[int, int, bool]:
-    """The first and the stop bin of the blinking signal, and whether the bins before it lack their repeats."""
+    """The first and the stop bin of the signal, and whether the bins before it lack their repeats."""
     sigma, error, rule = trial.sigma_nm[0], trial.relative_error, trial.rule
     # Summed over rings, the peak's height is far less noisy than in the first distance bin.
     r, delta_g = rule.r_nm[rule.fitted], np.nan_to_num(trial.delta_g[..., rule.fitted])
@@ -142,12 +142,12 @@ def _signal_span(trial: Widths, precise: float) -> tuple[int, int, bool]:
     chance = np.sqrt((weights**2 * trial.chance_variance[:, rule.fitted]).sum(axis=1))
     measured = (lowest > 0.25 * height[0]) & (height[0] > _SIGNIFICANT * chance)
     measured &= (error < precise) & (sigma < r[-1] / 3)
-    if not measured.any():
+    contrast = height[0] / np.maximum(weights @ trial.g_reference[rule.fitted], 1e-300)
+    if not (measured & (contrast > _FAINTEST)).any():
         return 0, 0, False
     # Repeats only become rarer with the lag, unless the earliest were merged away.
     depleted = highest < 0.7 * lowest[measured].max()
     first = int(np.argmax(measured & ~depleted))
-    contrast = height[0] / np.maximum(weights @ trial.g_reference[rule.fitted], 1e-300)
     stop, level = first + 1, 0.0
     for j in range(first + 1, len(sigma)):
         if not (error[j] < 2 * precise and contrast[j] > min(_FAINTEST, contrast[first] / 4)):
@@ -168,11 +168,12 @@ def _no_signal(locs: Localizations) -> NoSignal:
         "Use the table from before merging."
         if locs.merged
         else (
-            "Check that the frame column is the real frame number and that the table is not merged or shuffled, "
-            "or choose a larger region."
+            "Check that the frame column is the real frame number and that the table is not merged "
+            "or shuffled, or choose a larger region."
         )
     )
     return NoSignal(
-        f"No blinking signal in these {len(locs):,} localizations: those close in time are no closer in space "
-        f"than those far apart in time, so there are too few repeats of one molecule to measure. {remedy}"
+        f"No blinking signal in these {len(locs):,} localizations: those close in time are no closer "
+        "in space than those far apart in time, so there are too few repeats of one molecule to "
+        f"measure. {remedy}"
     )

@@ -11,7 +11,8 @@ _LEVEL = 0.04
 def lag_text(result: Estimate, frames: float) -> str:
     """A lag in seconds where the frame time is known, else in frames."""
     if result.frame_time_s is None:
-        return "1 frame" if frames == 1 else f"{float(f'{frames:.2g}'):,.0f} frames"
+        whole = round(float(f"{frames:.2g}"))
+        return "1 frame" if whole == 1 else f"{whole:,} frames"
     seconds = frames * result.frame_time_s
     value, unit = (1000 * seconds, "ms") if seconds < 0.1 else (seconds, "s")
     return f"{float(f'{value:.2g}'):,g} {unit}"
@@ -32,7 +33,8 @@ def verdict(result: Estimate) -> str:
             f", rising to {quote(widest)} by {end} with no plateau: drift or motion is left, so correct it"
         )
     elif joint is not None and "long-lag-blur" in codes:
-        line += f", but {quote(joint.sigma_xy_nm)} over the whole acquisition: slow drift is left, so quote the joint fit"
+        line += f", but {quote(joint.sigma_xy_nm)} over the whole acquisition"
+        line += ": slow drift is left, so quote the joint fit"
     else:
         line += _course(result, first)
         highest = (result.sigma_xy_ci95_nm or (0, 0))[1]

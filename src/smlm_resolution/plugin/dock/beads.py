@@ -19,12 +19,14 @@ class BeadMarks(QObject):
         super().__init__(parent)
         self._workspace = workspace
         workspace.results.changed.connect(self._refresh)
+        workspace.table_changed.connect(self._refresh)
 
     def _refresh(self) -> None:
-        result, layers = self._workspace.result, self._workspace.viewer.layers
-        beads = result.fiducials if result else ()
+        (entry, _), layers = self._workspace.on_show(), self._workspace.viewer.layers
         old = [layer for layer in layers if _KEY in layer.metadata]
-        if result is None or beads == (old[0].metadata[_KEY] if old else ()):
+        for layer in old:
+            layer.visible = entry is not None
+        if entry is None or (beads := entry.estimate.fiducials) == (old[0].metadata[_KEY] if old else ()):
             return
         active = layers.selection.active
         for layer in old:

@@ -53,7 +53,7 @@ class Compare(QWidget):
         self.status.job.start(partial(_save, self._plotted, path))
 
     def _refresh(self) -> None:
-        entries, shown = self._results.entries, self._results.shown
+        entries, (shown, stale) = self._results.entries, self._workspace.on_show()
         self.list.blockSignals(True)
         if entries != self._listed:
             self._listed = list(entries)
@@ -67,7 +67,7 @@ class Compare(QWidget):
             item.setToolTip(plain_tooltip(f"{entry.name}: {entry.estimate.headline}"))
             item.setCheckState(Qt.CheckState.Checked if entry.overlaid else Qt.CheckState.Unchecked)
         # A result that is out of date is not selected, so that a click on it brings it back.
-        selected = shown if shown and shown.revision in (None, self._workspace.revision) else None
+        selected = None if stale else shown
         self.list.setCurrentRow(entries.index(selected) if selected else -1)
         self.list.blockSignals(False)
         self.rename.enabled = self.remove.enabled = selected is not None

@@ -8,6 +8,8 @@ from smlm_resolution.plugin.controls import in_dock_words
 from smlm_resolution.resolution.result import Estimate
 from smlm_resolution.saving.wording import CITATION, figures_to_quote, lag_rows, methods
 
+_STYLE = "<style>td { white-space: nowrap; font-size: 8pt; padding-right: 6px; }</style>"
+
 
 class Details(QTextBrowser):
     """Text to read and to copy."""
@@ -22,16 +24,16 @@ class Details(QTextBrowser):
             self.clear()
             return
         notes = dict.fromkeys(map(in_dock_words, (*result.source.notes, *result.notes)))
-        headings, *lags = lag_rows(result)
+        figures = (f"{escape(label)}: {escape(text)}" for label, text in figures_to_quote(result))
         parts = [
-            _table([(label, text) for label, text in figures_to_quote(result)]),
+            f"<p>{'<br>'.join(figures)}</p>",
             *(f"<p>{escape(note)}</p>" for note in notes),
-            "<h4>Each lag</h4>" + _table([headings, *lags]),
+            "<h4>Each lag</h4>" + _table(lag_rows(result)),
             f"<h4>For a methods section</h4><p>{escape(methods(result))}</p><p>{escape(CITATION)}</p>",
         ]
-        self.setHtml("".join(parts))
+        self.setHtml(_STYLE + "".join(parts))
 
 
 def _table(rows: list[tuple[str, ...]]) -> str:
-    cells = ("".join(f'<td style="padding-right: 10px">{escape(cell)}</td>' for cell in row) for row in rows)
-    return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
+    lines = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows)
+    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"

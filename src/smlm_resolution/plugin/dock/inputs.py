@@ -44,6 +44,7 @@ class InputRows(QWidget):
             [
                 ("Draw a rectangle", partial(regions.draw, "rectangle")),
                 ("Draw an ellipse", partial(regions.draw, "ellipse")),
+                ("Start another region", regions.draw_anew),
                 ("Load a region…", self._choose_region),
                 ("Save the region…", self._choose_target),
             ],
@@ -69,6 +70,7 @@ class InputRows(QWidget):
         self.table.changed.connect(self._table_chosen)
         self.channel.changed.connect(self._channel_chosen)
         self.region.changed.connect(self._region_chosen)
+        workspace.changed.connect(self.status.show_error)
         workspace.layers_changed.connect(self._show_layers)
         workspace.table_changed.connect(self._show_channel)
         workspace.settings_changed.connect(self._show_channel)

@@ -77,9 +77,8 @@ class ResolutionDock(Dock):
         return QSize(_WIDTH, 660)
 
     def _show_result(self) -> None:
-        workspace, entry = self.workspace, self.workspace.results.shown
-        stale = entry is not None and entry.revision not in (None, workspace.revision)
-        result = None if entry is None or (stale and entry.table() is not workspace.table) else entry.estimate
+        entry, stale = self.workspace.on_show()
+        result = entry.estimate if entry else None
         self.plots.show_result(result, faded=stale)
         self.details.show_result(None if stale else result)
 

@@ -41,6 +41,7 @@ class Opener(QWidget):
         self._layout: Any = stack(self, self.status).layout()
         self.status.job.failed.connect(self._failed)
         self.status.cancelled.connect(self._waiting.clear)
+        workspace.changed.connect(self.status.show_error)
 
     def open(
         self, path: Path, options: Mapping[str, Any] | None = None, replacing: Table | None = None
@@ -53,7 +54,6 @@ class Opener(QWidget):
                 self._waiting.appendleft(partial(self._ask_about, path, outcome, options, replacing))
             elif replacing is None:
                 self._workspace.add_table(outcome)
-                self._workspace.viewer.reset_view()
             else:
                 self._replace(replacing, outcome)
 

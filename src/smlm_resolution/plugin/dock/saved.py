@@ -48,6 +48,7 @@ class Saved(QWidget):
         self._refresh()
         workspace.results.changed.connect(self._refresh)
         workspace.changed.connect(self._refresh)
+        workspace.changed.connect(self.status.show_error)
 
     def export_to(self, folder: Path) -> None:
         """Write the result on show into `folder`."""
@@ -61,8 +62,8 @@ class Saved(QWidget):
         self.status.job.start(partial(_load, path, open_tables), partial(self._loaded, path))
 
     def _refresh(self) -> None:
-        entry = self._workspace.results.shown
-        self.export.enabled = entry is not None and entry.revision in (None, self._workspace.revision)
+        entry, stale = self._workspace.on_show()
+        self.export.enabled = entry is not None and not stale
         self.outcome.say("")
 
     def _choose_folder(self) -> None:
@@ -87,7 +88,6 @@ class Saved(QWidget):
         workspace, table = self._workspace, loaded.table
         if loaded.layers is not None:
             workspace.add_table(loaded.layers)
-            workspace.viewer.reset_view()
             table = workspace.table
         folder = path if path.is_dir() else path.parent
         entry = Entry(folder.name if path.stem in ("result", folder.stem) else path.stem, loaded.estimate)

@@ -7,6 +7,12 @@ from smlm_resolution.plugin.controls import Text, in_dock_words, stack
 from smlm_resolution.plugin.workspace import Workspace
 from smlm_resolution.resolution.result import Estimate, quote
 
+_CHANGES = {
+    "table": "another table was chosen since",
+    "region": "the region has changed",
+    "settings": "the settings have changed",
+}
+
 
 class Summary(QWidget):
     """Says what the result on show means, or what was read while there is none for this table."""
@@ -30,18 +36,16 @@ class Summary(QWidget):
         self.refresh()
 
     def refresh(self) -> None:
-        workspace, entry = self._workspace, self._workspace.results.shown
+        entry, stale = self._workspace.on_show()
         if entry is None:
             self._say(None, self._about_table())
+        elif stale:
+            change = _CHANGES[self._workspace.last_change]
+            self._say(entry.estimate, f"Out of date: {change}. Click Estimate.", stale=True)
         elif entry.revision is None:
             self._say(entry.estimate, f"This is the result “{entry.name}”. Its table is not open.")
-        elif workspace.result is not None:
-            self._say(entry.estimate, _partial(entry.estimate))
-        elif entry.table() is not workspace.table:
-            self._say(None, self._about_table())
         else:
-            changed = "settings have" if workspace.last_change == "settings" else "region has"
-            self._say(entry.estimate, f"Out of date: the {changed} changed. Click Estimate.", stale=True)
+            self._say(entry.estimate, _partial(entry.estimate))
 
     def _say(self, result: Estimate | None, notice: str, stale: bool = False) -> None:
         self.notice.say(notice)

@@ -24,13 +24,14 @@ _JITTER = 0.01
 _EARLY_FRAMES, _EARLY_SIZE, _EARLY_CHANCE = np.array([1.5, 4.0, 10.0]), 0.25, 0.2
 # Two moving molecules are blurred by their age more than by their lag, so the structure follows only in part.
 _FOLLOWS, _FOLLOWS_SPREAD = 0.7, 0.4
-# An endless rise reaches far beyond the lags that show it, so it counts only where a flat course is ruled out.
+# An endless rise reaches far beyond the lags that show it, so it counts only where a flat course is ruled
+# out.
 _RULED_OUT = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Courses:
-    """Gaussian candidates for the blur: of a molecule's own peak in each lag bin, and then of the structure."""
+    """Gaussian candidates for each lag bin's blur: of a molecule's own peak, and then of the structure."""
 
     log_weight: np.ndarray
     mean: np.ndarray

@@ -16,7 +16,8 @@ _DRAWS = 2000
 # The structure is equally strong at all lags, unless places bleach at different rates and the data show it.
 _STEADY, _UNSTEADY, _UNSTEADY_GAIN = 0.02, 0.15, 25.0
 _WORST_CHI2 = 3.0
-# Where the peak towers over the structure, the joint fit must be within this share of it, beyond their errors.
+# Where the peak towers over the structure, the joint fit must be within this share of it, beyond their
+# errors.
 _AGREEMENT = 0.1
 
 
@@ -52,8 +53,8 @@ def fit_joint(result: Estimate, progress: Progress) -> JointFit:
     chi2 = best.evidence.chi2_per_point
     if chi2 > _WORST_CHI2:
         raise Withheld(
-            f"A fixed structure under a Gaussian blur does not describe these data (χ² per point {chi2:.1f}). "
-            "Quote the Δg value, and correct any drift first."
+            "A fixed structure under a Gaussian blur does not describe these data (χ² per point "
+            f"{chi2:.1f}). Quote the Δg value, and correct any drift first."
         )
     blurs = best.courses.draw_peak_blurs(_DRAWS, np.random.default_rng(result.settings.seed))
     joint = _summary(data, sigma_nm * spread.sigma(blurs), chi2)
@@ -136,5 +137,6 @@ def _check_agreement(result: Estimate, joint: JointFit) -> None:
     )
     if np.mean(np.abs(fitted - own[:, 0]) > _AGREEMENT * own[:, 0] + 2 * own[:, 1]) > 0.25:
         raise Withheld(
-            "Its model cannot follow σxy(τ) where Δg measures it. Quote the Δg value, and correct any drift first."
+            "Its model cannot follow σxy(τ) where Δg measures it. Quote the Δg value, and correct "
+            "any drift first."
         )

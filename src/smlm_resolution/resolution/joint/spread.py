@@ -38,7 +38,7 @@ class Spread:
         return -0.6 * float(self.variances[0])
 
     def rings(self, r: np.ndarray, radii: np.ndarray, blur: np.ndarray) -> np.ndarray:
-        """[lag bin, distance, ring]: thin rings under each lag bin's spread. A ring of radius 0 is L itself."""
+        """[lag bin, distance, ring]: thin rings under each lag bin's spread. Radius 0 gives L itself."""
         r, radii, total = r[:, None], radii[None, :], np.zeros(())
         for variance, share in zip(self.variances, self.shares, strict=True):
             v = (variance + blur)[:, None, None]
