@@ -5,14 +5,13 @@ python benchmarks/reading.py [--rows 10000000]
 
 import argparse
 import multiprocessing
-import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+from timing import best_seconds, peak_bytes
 
 from smlm_resolution.readers import read
 
@@ -40,16 +39,6 @@ def write_table(path: Path, n_rows: int) -> None:
             table.write_csv(file, include_header=not start, float_precision=3, quote_style="non_numeric")
 
 
-def peak_bytes() -> int:
-    if sys.platform == "linux":
-        # Unlike getrusage, this does not start from the parent's peak.
-        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    import psutil
-
-    memory = psutil.Process().memory_info()
-    return getattr(memory, "peak_wset", memory.rss)
-
-
 def memory_of_reading(path: Path) -> int:
     before = peak_bytes()
     locs = read(path)
@@ -69,12 +58,7 @@ def main() -> None:
             memory = fresh.submit(memory_of_reading, path).result()
         columns = list(read(path).source.columns.values())
         runs = {"polars": lambda: pl.read_csv(path, columns=columns), "read": lambda: read(path)}
-        best = dict.fromkeys(runs, np.inf)
-        for _ in range(REPEATS):
-            for name, run in runs.items():
-                start = time.perf_counter()
-                run()
-                best[name] = min(best[name], time.perf_counter() - start)
+        best = best_seconds(runs, REPEATS)
         print(f"{n_rows:,} rows, {path.stat().st_size / 1e6:,.0f} MB; columns {', '.join(columns)}")
     print(f"polars {pl.__version__}: {best['polars']:.2f} s; read: {best['read']:.2f} s (best of {REPEATS})")
     print(f"ratio {best['read'] / best['polars']:.2f} (target: at most 1.5)")

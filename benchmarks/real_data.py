@@ -36,19 +36,25 @@ def added_variance(locs, whole, seed):
 
 def plot(result, path):
     figure = Figure(figsize=(13, 3.6), layout="constrained")
-    for draw, axes in zip((curves.draw_g, curves.draw_delta_g, curves.draw_sigma), figure.subplots(1, 3), strict=True):
+    for draw, axes in zip(
+        (curves.draw_g, curves.draw_delta_g, curves.draw_sigma), figure.subplots(1, 3), strict=True
+    ):
         draw(axes, result, LIGHT)
     figure.suptitle(path.stem)
     figure.savefig(path, dpi=90)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("folder", type=Path)
     parser.add_argument("--pixel-size", type=float, help="nm, for the files that do not state one")
     parser.add_argument("--plots", type=Path)
     options = parser.parse_args()
-    print("| File | ⟨σxy⟩ | Joint fit | Left half | Right half | Added, nm² | Warnings |\n" + "|---" * 7 + "|")
+    print(
+        "| File | ⟨σxy⟩ | Joint fit | Left half | Right half | Added, nm² | Warnings |\n" + "|---" * 7 + "|"
+    )
     for path in filter(recognises, sorted(options.folder.iterdir())):
         try:
             locs = sr.read(path)
@@ -56,11 +62,14 @@ def main():
             locs = sr.read(path, pixel_size_nm=options.pixel_size)
         whole = sr.estimate(locs)
         widths = [
-            quote(r.sigma_xy_nm, r.sigma_xy_ci95_nm).replace(" nm", "").replace("95%: ", "") if r else "withheld"
+            quote(r.sigma_xy_nm, r.sigma_xy_ci95_nm).replace(" nm", "").replace("95%: ", "")
+            if r
+            else "withheld"
             for r in (whole, whole.joint, *halves(locs, whole))
         ]
         added = np.mean([added_variance(locs, whole, seed) for seed in range(4)])
-        print(f"| {path.name} | {' | '.join(widths)} | {added:.0f} | {', '.join(w.code for w in whole.warnings)} |")
+        codes = ", ".join(warning.code for warning in whole.warnings)
+        print(f"| {path.name} | {' | '.join(widths)} | {added:.0f} | {codes} |")
         if options.plots:
             plot(whole, options.plots / f"{path.stem}.png")
 

@@ -7,9 +7,9 @@ frames. The default of 10⁸ rows needs about 10 GB.
 """
 
 import argparse
-import time
 
 import numpy as np
+from timing import timed
 
 import smlm_resolution as sr
 
@@ -21,11 +21,6 @@ def large_table(rows):
     locs, shifts = simulation.locs, simulation.scene.field_nm * np.indices((COPIES, COPIES)).reshape(2, -1)
     x, y = (locs.x[:, None] + shifts[0]).ravel(), (locs.y[:, None] + shifts[1]).ravel()
     return sr.Localizations(x, y, np.repeat(locs.frame, COPIES**2))
-
-
-def timed(work):
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
 
 
 def main():

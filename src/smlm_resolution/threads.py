@@ -5,9 +5,13 @@ avoids numba's ``parallel=True``, which can abort the process when two threads e
 """
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from threading import Lock
 from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -28,3 +32,23 @@ def thread_map(work: Callable[[_Item], _Result], items: Iterable[_Item], threads
         return [work(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, items))
+
+
+_blas_lock, _blas_limit = Lock(), ExitStack()
+_blas_users: list[None] = []
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For many small matrices, which threads only slow down. The last thread to leave lifts the limit."""
+    with _blas_lock:
+        if not _blas_users:
+            _blas_limit.enter_context(threadpool_limits(1, "blas"))
+        _blas_users.append(None)
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users.pop()
+            if not _blas_users:
+                _blas_limit.close()

@@ -51,10 +51,14 @@ def test_closing_a_table_frees_its_memory(user, cell):
     del user.viewer.layers["cell"]
     assert user.dock.workspace.result is result
     user.viewer.layers.clear()
-    user.qtbot.wait(200)
-    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-    gc.collect()
-    assert table() is None
+
+    def is_freed():
+        QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        gc.collect()
+        assert table() is None
+
+    # A rendering may still be under way.
+    user.qtbot.waitUntil(is_freed, timeout=20_000)
     assert "nm" not in user.reads() and len(user.dock.workspace.results.entries) == 1
 
 

@@ -157,6 +157,8 @@ def test_the_gaussian_fit_matches_scipy():
             return amplitude * gaussian(r, sigma)
 
         fits = [curve_fit(model, r, curve, (1, start))[0] for start in (5, 25)]
-        assert found == pytest.approx(min(fits, key=lambda fit: ((model(r, *fit) - curve) ** 2).sum()), rel=1e-3)
+        assert found == pytest.approx(
+            min(fits, key=lambda fit: ((model(r, *fit) - curve) ** 2).sum()), rel=1e-3
+        )
     assert np.isnan(fit_gaussian(r, np.array([-curves[0], np.ones(len(r))]))[1]).all()
     assert fit_gaussian(r, gaussian(r, 2.0), floor_nm=5)[1] == pytest.approx(5)

@@ -64,7 +64,7 @@ def test_names_from_files_stay_text(old_result):
         ({}, {"frames": (None, 500)}, "from frames up to 500"),
         ({}, {"max_precision_nm": 12.5}, "precision of 12.5 nm or better"),
         ({}, {"difference": "neighbour"}, "next lag bin"),
-        ({}, {"preset": "paper"}, "random subsamples"),
+        ({}, {"preset": "paper"}, "(paper preset)"),
         ({"lower_bound": True}, {}, "was at least"),
         ({"fraction_used": 0.042}, {}, "only 4.2% of the data"),
         ({"channel": "647"}, {}, "of channel 647"),

@@ -64,9 +64,8 @@ def result_folder(table: Path, out_dir: Path) -> Path:
 
 def work(job: Job) -> dict[str, bytes] | str:
     """On a worker: the files of the table's result, or the reason why there is none."""
-    from threadpoolctl import threadpool_limits
-
     from smlm_resolution.resolution.estimation import estimate
+    from smlm_resolution.threads import one_blas_thread
 
     if job.version != __version__:
         return f"A worker has version {__version__} of napari-smlm-resolution. Install {job.version} there."
@@ -76,7 +75,7 @@ def work(job: Job) -> dict[str, bytes] | str:
         locs = readers.read(job.table, **job.read_options)
         roi = region_files.read_region(job.region, pixel_size_nm=job.region_pixel_nm) if job.region else None
         # The other workers have the other cores, and the fits' matrices are small.
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             result = estimate(locs, roi, **job.settings.to_dict())
         files = folder.contents(result, locs)
     except InputError as error:

@@ -1,8 +1,7 @@
 """The compiled pair counter.
 
-The search appends the bin numbers of nearby pairs to a small buffer, and a second loop empties that into the
-histogram, so no list of pairs is ever kept. Bins other than even rings take a detour: the search appends
-displacements, and branch-free loops turn those into bin numbers.
+The search appends the squared distances and lags of nearby pairs to small buffers. Branch-free loops turn
+those into bin numbers and empty them into the histogram, so no list of pairs is ever kept.
 """
 
 from typing import Any, NamedTuple
@@ -11,12 +10,13 @@ import numpy as np
 from numba.np.unsafe import ndarray
 
 from smlm_resolution.compiling import compiled
-from smlm_resolution.correlation.simd import GROUP, LANES, add_rows, append_bins, append_steps, choose
+from smlm_resolution.correlation.simd import GROUP, LANES, add_rows, append_near, append_steps, even_bins
 from smlm_resolution.correlation.strips import COLUMNS_PER_REACH, Strips
 
 EVEN_RINGS, ANY_RINGS, SQUARES, DEPTHS = range(4)
 
-_BUFFER = 4096
+_BUFFER = 8192
+_AHEAD = 4 * LANES
 _MOST_COMPARED = 96
 _NEXT_COLUMNS = COLUMNS_PER_REACH + 1
 
@@ -41,22 +41,21 @@ class Bins(NamedTuple):
 
 
 def new_buffers(tick_type: np.dtype) -> tuple[np.ndarray, ...]:
-    """One thread's dx, dy, dt, dz and bin numbers, each starting on a cache line."""
+    """One thread's squared distances, dx, dy, dt, dz and bin numbers, each starting on a cache line."""
     buffers = []
-    for dtype in (np.int32, np.int32, tick_type, np.float32, np.int32):
+    for dtype in (np.float32, np.int32, np.int32, tick_type, np.float32, np.int32):
         room = np.zeros(_BUFFER + 3 * LANES, dtype)
         buffers.append(room[-room.ctypes.data % 64 // room.itemsize :])
     return tuple(buffers)
 
 
 @_loop
-def _any_rings(dx: np.ndarray, dy: np.ndarray, n: int, bins: Bins, out: np.ndarray) -> None:
+def _any_rings(squares: np.ndarray, n: int, bins: Bins, out: np.ndarray) -> None:
     for k in range(n):
         out[k] = -1
     for edge in bins.squared_edges:
         for k in range(n):
-            u, v = np.float32(dx[k]), np.float32(dy[k])
-            out[k] += np.int32(u * u + v * v >= edge)
+            out[k] += np.int32(squares[k] >= edge)
     outside = np.int32(bins.size)
     for k in range(n):
         out[k] = outside if out[k] < 0 else out[k]
@@ -74,12 +73,12 @@ def _squares(dx: np.ndarray, dy: np.ndarray, dt: np.ndarray, n: int, bins: Bins,
 
 
 @_loop
-def _depths(dx: np.ndarray, dy: np.ndarray, dz: np.ndarray, n: int, bins: Bins, out: np.ndarray) -> None:
+def _depths(squares: np.ndarray, dz: np.ndarray, n: int, bins: Bins, out: np.ndarray) -> None:
     """Equal bins of |dz|, for the pairs within reach laterally."""
     outside, per_unit, reach_squared = np.float32(bins.size), bins.per_unit, bins.reach_squared
     for k in range(n):
-        u, v, place = np.float32(dx[k]), np.float32(dy[k]), abs(dz[k]) * per_unit
-        out[k] = np.int32(place if (u * u + v * v < reach_squared) & (place < outside) else outside)
+        place = abs(dz[k]) * per_unit
+        out[k] = np.int32(place if (squares[k] < reach_squared) & (place < outside) else outside)
 
 
 @_loop
@@ -100,23 +99,38 @@ def _add_lag_rows(dt: np.ndarray, n: int, thresholds: np.ndarray, row: int, out:
             add_rows(dt, k, group, row, out)
 
 
+@compiled(inline="always")
+def _tally_lanes(place: np.ndarray, first: int, even: np.ndarray, odd: np.ndarray) -> None:
+    """Two histograms take turns, so that a repeated bin need not wait for its last increment."""
+    for k in range(0, LANES, 2):
+        even[np.uint32(place[np.uint64(first + k)])] += 1
+        odd[np.uint32(place[np.uint64(first + k + 1)])] += 1
+
+
 @_loop
 def _flush(buffers: tuple, n: int, bins: Bins, even: np.ndarray, odd: np.ndarray) -> None:
-    dx, dy, dt, dz, place = buffers
-    if bins.kind == ANY_RINGS:
-        _any_rings(dx, dy, n, bins, place)
+    squares, dx, dy, dt, dz, place = buffers
+    row, done = np.int32(bins.size + 1), 0
+    if bins.kind == EVEN_RINGS:
+        rings, group = (bins.per_unit, bins.offset, np.float32(bins.size)), _as_tuple(bins.thresholds, GROUP)
+        whole = len(bins.thresholds) == GROUP
+        for k in range(0, n, LANES):
+            even_bins(squares, dt, k, rings, group, row, place)
+            # Increments and vector steps use different parts of a core, so together they cost little more.
+            if whole and k >= _AHEAD:
+                _tally_lanes(place, done, even, odd)
+                done += LANES
+    elif bins.kind == ANY_RINGS:
+        _any_rings(squares, n, bins, place)
     elif bins.kind == SQUARES:
         _squares(dx, dy, dt, n, bins, place)
-    elif bins.kind == DEPTHS:
-        _depths(dx, dy, dz, n, bins, place)
-    _add_lag_rows(dt, n, bins.thresholds[GROUP if bins.kind == EVEN_RINGS else 0 :], bins.size + 1, place)
-    # Two histograms take turns, so that a repeated bin need not wait for its last increment.
-    for k in range(n >> 2):
-        even[np.uint32(place[4 * k])] += 1
-        odd[np.uint32(place[4 * k + 1])] += 1
-        even[np.uint32(place[4 * k + 2])] += 1
-        odd[np.uint32(place[4 * k + 3])] += 1
-    for k in range(n & ~3, n):
+    else:
+        _depths(squares, dz, n, bins, place)
+    _add_lag_rows(dt, n, bins.thresholds[GROUP if bins.kind == EVEN_RINGS else 0 :], row, place)
+    while done + LANES <= n:
+        _tally_lanes(place, done, even, odd)
+        done += LANES
+    for k in range(done, n):
         even[place[k]] += 1
 
 
@@ -160,11 +174,8 @@ def count_runs(
     abandoned once another thread sets ``stop_flag[0]``.
     """
     x, y, tick, z, column, _, starts = strips
-    dx, dy, dt, dz, place = buffers
-    columns, rings = (x, y, tick), (bins.per_unit, bins.offset, np.float32(bins.size))
-    group, row_size = _as_tuple(bins.thresholds, GROUP), np.int32(bins.size + 1)
-    direct, with_z = bins.kind == EVEN_RINGS, bins.kind == DEPTHS
-    with_dt, n = not direct or len(bins.thresholds) > GROUP, 0
+    squares, dx, dy, dt, dz, _ = buffers
+    columns, with_xy, with_z, n = (x, y), bins.kind == SQUARES, bins.kind == DEPTHS, 0
     for run in range(len(runs)):
         strip, i, run_stop, even = runs[run, 0], runs[run, 1], runs[run, 2], counts[runs[run, 3]]
         high0, stop0 = i, starts[strip + 1]
@@ -184,19 +195,16 @@ def count_runs(
                     continue
                 for row in range(i, cell_stop):
                     me = np.uint64(row)
-                    point = (x[me], y[me], tick[me])
+                    point, time = (x[me], y[me]), tick[me]
                     j = row + 1 if low < 0 else low
                     while j < high:
-                        mask, kept = choose(columns, j, high, point, bins.reach_squared)
-                        if direct:
-                            append_bins(columns, j, point, rings, group, row_size, mask, place, n)
-                        else:
+                        mask, kept = append_near(columns, j, high, point, bins.reach_squared, squares, n)
+                        append_steps(tick, j, time, mask, dt, n)
+                        if with_xy:
                             append_steps(x, j, point[0], mask, dx, n)
                             append_steps(y, j, point[1], mask, dy, n)
-                            if with_z:
-                                append_steps(z, j, z[me], mask, dz, n)
-                        if with_dt:
-                            append_steps(tick, j, point[2], mask, dt, n)
+                        elif with_z:
+                            append_steps(z, j, z[me], mask, dz, n)
                         n += kept
                         j += LANES
                         if n >= _BUFFER:

@@ -22,6 +22,8 @@ _I32 = ir.IntType(32)
 _INTEGERS = ir.VectorType(_I32, LANES)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _BITS = ir.IntType(LANES)
+# Callers leave out the first argument, which numba's own type hints do not know.
+_step: Any = intrinsic
 
 
 class _Lanes:
@@ -47,15 +49,6 @@ class _Lanes:
     def differences(self, array_type: Any, array: Any, index: Any, origin: Any) -> Any:
         subtract = self.builder.fsub if isinstance(array_type.dtype, types.Float) else self.builder.sub
         return subtract(self.load(array_type, array, index), self.splat(origin))
-
-    def squared_distances(self, array_type: Any, columns: Any, index: Any, point: Any) -> Any:
-        """From a point to the candidates; `columns` and `point` are tuples that start with x and y."""
-        b, squares = self.builder, []
-        for axis in range(2):
-            values, origin = b.extract_value(columns, axis), b.extract_value(point, axis)
-            step = b.sitofp(self.differences(array_type, values, index, origin), _FLOATS)
-            squares.append(b.fmul(step, step))
-        return b.fadd(*squares)
 
     def call(self, name: str, *args: Any) -> Any:
         signature = ir.FunctionType(args[0].type, [arg.type for arg in args])
@@ -86,7 +79,10 @@ class _Lanes:
         """
         b = self.builder
         lags = b.select(b.icmp_signed("<", lags, lags.type(None)), b.neg(lags), lags)
-        edges = [self.splat(edge) for edge in cgutils.unpack_tuple(b, group)]
+        edges = cgutils.unpack_tuple(b, group)
+        if self.packs and lags.type == _INTEGERS:
+            return b.add(place, b.mul(self._rank_by_permutes(lags, edges), self.splat(step)))
+        edges = [self.splat(edge) for edge in edges]
         while edges:
             half = len(edges) // 2
             above = b.icmp_signed(">=", lags, edges[half])
@@ -94,68 +90,50 @@ class _Lanes:
             edges = [b.select(above, edges[half + 1 + k], edges[k]) for k in range(half)]
         return place
 
+    def _rank_by_permutes(self, lags: Any, edges: list[Any]) -> Any:
+        """With AVX-512, one instruction picks a level's thresholds from a register."""
+        b, rank = self.builder, _INTEGERS(None)
+        for half in (8, 4, 2, 1):
+            table = self.splat(edges[half - 1])
+            for below in range(2 * half, LANES, 2 * half):
+                table = b.insert_element(table, edges[below + half - 1], _I32(below))
+            chosen = table if half == 8 else self.call("llvm.x86.avx512.permvar.si.512", table, rank)
+            rank = b.select(b.icmp_signed(">=", lags, chosen), b.add(rank, self.splat(_I32(half))), rank)
+        return rank
 
-@intrinsic
-def choose(_: Any, columns: Any, first: Any, stop: Any, point: Any, reach_squared: Any) -> Any:
-    """Which of the candidates from `first` to keep, as a bit mask and a count.
+
+@_step
+def append_near(
+    _: Any, columns: Any, first: Any, stop: Any, point: Any, reach_squared: Any, out: Any, at: Any
+) -> Any:
+    """Choose among the candidates from `first`, and write their squared distances from ``out[at]`` on.
 
     None at or after `stop` is kept, and every other within reach of `point` is. Some beyond reach may be.
+    `columns` and `point` are (x, y). Returns the choice as a bit mask, and its count.
     """
 
     def generate(context: Any, b: Any, signature: Any, args: Any) -> Any:
-        arrays, start, end, own, limit = args
-        lanes = _Lanes(context, b)
-        squared = lanes.squared_distances(columns[0], arrays, start, own)
+        arrays, start, end, own, limit, target, index = args
+        lanes, squares = _Lanes(context, b), []
+        for axis in range(2):
+            values, origin = b.extract_value(arrays, axis), b.extract_value(own, axis)
+            step = b.sitofp(lanes.differences(columns[0], values, start, origin), _FLOATS)
+            squares.append(b.fmul(step, step))
+        squared = b.fadd(*squares)
         near = b.bitcast(b.fcmp_ordered("<", squared, lanes.splat(limit)), _BITS)
         left, word = b.sub(end, start), end.type
         left = b.select(b.icmp_signed("<", left, word(LANES)), left, word(LANES))
         mask = b.and_(b.zext(near, word), b.sub(b.shl(word(1), left), word(1)))
+        lanes.store_kept(squared, mask, out, target, index)
         # Without packing, all lanes up to the last one within reach are kept.
         count = b.ctpop(mask) if lanes.packs else b.sub(word(64), b.ctlz(mask, ir.IntType(1)(0)))
         return context.make_tuple(b, signature.return_type, [mask, count])
 
-    return types.UniTuple(types.int64, 2)(columns, types.int64, types.int64, point, types.float32), generate
-
-
-@intrinsic
-def append_bins(
-    _: Any,
-    columns: Any,
-    first: Any,
-    point: Any,
-    rings: Any,
-    group: Any,
-    row: Any,
-    mask: Any,
-    out: Any,
-    at: Any,
-) -> Any:
-    """Write the kept candidates' bins from ``out[at]`` on: an even ring, plus a `row` for each lag threshold.
-
-    `columns` and `point` are (x, y, tick). `rings` is (rings a unit, rings skipped, ring for outside).
-    """
-
-    def generate(context: Any, b: Any, signature: Any, args: Any) -> Any:
-        arrays, start, own, scale, thresholds, step, bits, target, index = args
-        lanes = _Lanes(context, b)
-        per_unit, offset, outside = (lanes.splat(value) for value in cgutils.unpack_tuple(b, scale))
-        distance = lanes.call(
-            f"llvm.sqrt.v{LANES}f32", lanes.squared_distances(columns[0], arrays, start, own)
-        )
-        ring = b.fsub(b.fmul(distance, per_unit), offset)
-        ring = b.select(b.fcmp_ordered("<", ring, outside), ring, outside)
-        ring = b.select(b.fcmp_ordered(">=", ring, _FLOATS(None)), ring, outside)
-        lags = lanes.differences(columns[2], b.extract_value(arrays, 2), start, b.extract_value(own, 2))
-        lanes.store_kept(
-            lanes.add_rank(b.fptosi(ring, _INTEGERS), lags, thresholds, step), bits, out, target, index
-        )
-        return context.get_dummy_value()
-
     word = types.int64
-    return types.void(columns, word, point, rings, group, types.int32, word, out, word), generate
+    return types.UniTuple(word, 2)(columns, word, word, point, types.float32, out, word), generate
 
 
-@intrinsic
+@_step
 def append_steps(_: Any, values: Any, first: Any, origin: Any, mask: Any, out: Any, at: Any) -> Any:
     """Write ``values[first + lane] - origin`` for the kept candidates, from ``out[at]`` on."""
 
@@ -168,7 +146,7 @@ def append_steps(_: Any, values: Any, first: Any, origin: Any, mask: Any, out: A
     return types.void(values, types.int64, values.dtype, types.int64, out, types.int64), generate
 
 
-@intrinsic
+@_step
 def add_rows(_: Any, lags: Any, first: Any, group: Any, row: Any, out: Any) -> Any:
     """Add to ``out[first + lane]`` a `row` for each threshold in `group` that the lane's lag reaches."""
 
@@ -182,3 +160,27 @@ def add_rows(_: Any, lags: Any, first: Any, group: Any, row: Any, out: Any) -> A
         return context.get_dummy_value()
 
     return types.void(lags, types.int64, group, types.int32, out), generate
+
+
+@_step
+def even_bins(_: Any, squares: Any, lags: Any, first: Any, rings: Any, group: Any, row: Any, out: Any) -> Any:
+    """Set ``out[first + lane]`` to the lane's even ring, plus a `row` for each threshold its lag reaches.
+
+    `rings` is (rings a unit, rings skipped, ring for outside).
+    """
+
+    def generate(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        squared, steps, start, scale, thresholds, step, target = args
+        lanes = _Lanes(context, b)
+        per_unit, offset, outside = (lanes.splat(value) for value in cgutils.unpack_tuple(b, scale))
+        distance = lanes.call(f"llvm.sqrt.v{LANES}f32", lanes.load(squares, squared, start))
+        # Read as unsigned bits, a negative float is larger than any other, so one test serves both ends.
+        ring, outside = (
+            b.bitcast(v, _INTEGERS) for v in (b.fsub(b.fmul(distance, per_unit), offset), outside)
+        )
+        ring = b.bitcast(b.select(b.icmp_unsigned("<", ring, outside), ring, outside), _FLOATS)
+        place = lanes.add_rank(b.fptosi(ring, _INTEGERS), lanes.load(lags, steps, start), thresholds, step)
+        b.store(place, lanes.address(out, target, start), align=4)
+        return context.get_dummy_value()
+
+    return types.void(squares, lags, types.int64, rings, group, types.int32, out), generate

@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numba
 import numpy as np
 import shapely
 from scipy.ndimage import gaussian_filter
 from shapely.geometry.base import BaseGeometry
 
+from smlm_resolution.compiling import compiled
 from smlm_resolution.localizations import Localizations
 from smlm_resolution.regions import field_bounds
 
@@ -110,7 +110,7 @@ def _scale_bar(ax: "Axes", width_nm: float) -> None:
     ax.add_artist(bar)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _count(x: np.ndarray, y: np.ndarray, left: float, top: float, per_nm: float, counts: np.ndarray) -> None:
     height, width = counts.shape
     for i in range(len(x)):

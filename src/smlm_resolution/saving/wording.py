@@ -129,8 +129,7 @@ def _mean(result: Estimate) -> str:
     if result.lower_bound:
         text += " This is a lower bound, as σxy(τ) had not levelled off."
     if result.sigma_xy_ci95_nm:
-        source = "resampling spatial tiles" if result.settings.preset == "auto" else "random subsamples"
-        text += f" The interval comes from {source}."
+        text += " The interval comes from resampling spatial tiles."
     return text
 
 

@@ -14,6 +14,8 @@ from smlm_resolution.plugin.results import Entry
 from smlm_resolution.plugin.tables import NoUnit
 from smlm_resolution.plugin.workspace import Inputs, Workspace
 from smlm_resolution.progress import Progress, part
+from smlm_resolution.resolution.estimation import with_joint
+from smlm_resolution.resolution.progressive import estimates
 from smlm_resolution.resolution.result import Estimate
 
 _LIVE_WAIT_MS = 200
@@ -123,15 +125,11 @@ class Estimator(QWidget):
 
 
 def _estimates(inputs: Inputs, progress: Progress) -> Iterator[tuple[Estimate, bool]]:
-    from smlm_resolution.resolution.progressive import estimates
-
     roi = inputs.roi()
     for result in estimates(inputs.table.locs, roi, inputs.settings, progress):
         yield result, roi is None
 
 
 def _with_joint(result: Estimate, progress: Progress) -> Estimate:
-    from smlm_resolution.resolution.estimation import with_joint
-
     progress(0, "Joint fit")
     return with_joint(result, progress=part(progress, 0, 1, "Joint fit"))

@@ -24,6 +24,9 @@ from smlm_resolution.plugin.jobs import Job
 from smlm_resolution.plugin.launch import show_dock
 from smlm_resolution.plugin.workspace import Workspace
 
+# Imported here and not in the worker: two threads that both import scipy for the first time can deadlock.
+from smlm_resolution.resolution.estimation import warm_up
+
 _WIDTH = 450
 
 
@@ -105,6 +108,4 @@ def _warm_up() -> None:
         from napari.layers.shapes._accelerated_triangulate_dispatch import warmup_numba_cache
 
         warmup_numba_cache()
-    from smlm_resolution.resolution.estimation import warm_up
-
     warm_up()

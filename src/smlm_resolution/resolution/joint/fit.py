@@ -10,6 +10,7 @@ from smlm_resolution.resolution.joint.data import JointData
 from smlm_resolution.resolution.joint.evidence import Evidence, weigh
 from smlm_resolution.resolution.joint.spread import Spread
 from smlm_resolution.resolution.result import Estimate, JointFit, Lag
+from smlm_resolution.threads import one_blas_thread
 
 _ROUNDS = 5
 _DRAWS = 2000
@@ -31,6 +32,7 @@ class _Solution:
     evidence: Evidence
 
 
+@one_blas_thread()
 def fit_joint(result: Estimate, progress: Progress) -> JointFit:
     """Fit all lag bins of an estimate's counts at once."""
     if result.correlation is None:
