@@ -57,3 +57,11 @@ def test_a_blurred_ring_matches_random_points():
         edges[:-1] + 0.25, np.array([4.0]), np.array([0.4])
     )
     assert model.ravel() / (4 * np.pi) == pytest.approx(density, abs=0.03 * density.max())
+
+
+def test_a_joint_fit_below_the_lower_bound_is_withheld():
+    locs = sr.simulate(structure="clusters", photophysics="paint", n_localizations=150_000, seed=3).locs
+    result = sr.estimate(replace(locs, x=locs.x + 100 * locs.frame / 20_000))
+    assert result.lower_bound
+    assert result.joint is None or result.joint.sigma_xy_nm > 0.9 * result.sigma_xy_nm
+    assert "no slower drift" not in result.verdict

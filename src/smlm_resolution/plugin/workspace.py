@@ -82,7 +82,6 @@ class Workspace(QObject):
         self.regions = RegionChoice(self.viewer, self)
         self.results = Results(self)
         self.zoom = Zoom(self.viewer, self)
-        # Only copies are kept and raised: a traceback would hold closed tables in memory.
         self._table_problem: InputError | None = InputError(_NO_TABLE)
         self._settings_problem: InputError | None = None
         self._region_of: dict[Layer | None, Layer | None] = {}
@@ -98,7 +97,7 @@ class Workspace(QObject):
     def inputs(self) -> Inputs:
         """What an analysis should run on now. Raises InputError where there is no table, or a bad setting."""
         if self._table_problem is not None:
-            raise copy(self._table_problem)
+            raise _bare(self._table_problem)
         assert self.table is not None and self.layer is not None
         self.regions.refresh()
         settings = self.valid_settings()
@@ -107,7 +106,7 @@ class Workspace(QObject):
     def valid_settings(self) -> Settings:
         """The settings. Raises InputError while the user has typed one that cannot be used."""
         if self._settings_problem is not None:
-            raise copy(self._settings_problem)
+            raise _bare(self._settings_problem)
         return self.settings
 
     @property
@@ -160,7 +159,7 @@ class Workspace(QObject):
 
     def set_settings(self, settings: Settings | InputError) -> None:
         """Take new settings, or the reason why what the user typed gives none."""
-        problem = copy(settings) if isinstance(settings, InputError) else None
+        problem = _bare(settings) if isinstance(settings, InputError) else None
         if isinstance(settings, Settings):
             if self.table is not None:
                 settings = _suited(settings, self.table)
@@ -260,7 +259,7 @@ class Workspace(QObject):
             self.settings = _suited(self.settings, self.table)
             self.zoom.filter(layer, _filters(self.settings))
         except InputError as problem:
-            self._table_problem = copy(problem)
+            self._table_problem = _bare(problem)
         self.table_changed.emit()
         self._change("table")
 
@@ -281,6 +280,13 @@ class Workspace(QObject):
         if self.results.shown is not None and self.results.shown.revision is None:
             self.results.show(None)
         self.changed.emit()
+
+
+def _bare(error: InputError) -> InputError:
+    """A copy without the traceback, which would hold closed tables in memory."""
+    error = copy(error)
+    error.__traceback__ = error.__cause__ = error.__context__ = None
+    return error
 
 
 def _filters(settings: Settings) -> dict[str, Any]:

@@ -172,7 +172,7 @@ def with_joint(result: Estimate, progress: Progress = silent) -> Estimate:
     try:
         result = replace(result, joint=fit_joint(result, progress))
     except Withheld as reason:
-        return replace(result, joint_withheld=str(reason))
+        return with_verdict(replace(result, joint_withheld=str(reason)))
     return with_verdict(replace(result, warnings=(*result.warnings, *diagnoses.long_lag_blur(result))))
 
 

@@ -32,6 +32,7 @@ _ROUND_WIDTHS = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 _SIGNIFICANT = 6.0
 _PRECISE = 0.12
 _FAINTEST = 0.15
+_STILL_STRONG = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +113,11 @@ def _choose_lags(replicates: Replicates, rule: FitRule) -> tuple[Widths, bool] |
     latest = int(np.flatnonzero(pairs <= (1 - _REFERENCE_SHARE) * pairs[-1])[-1])
     if not latest:
         return None
-    for merged, precise in ((1, _PRECISE), (2, 1.5 * _PRECISE), (4, 2.5 * _PRECISE)):
-        cuts = [*range(0, latest, merged), latest]
+    best, settled = None, [0]
+    for merged, looser in ((1, _PRECISE), (2, 1.5 * _PRECISE), (4, 2.5 * _PRECISE)):
+        # Noisier bins are let in only where there would be no result without them.
+        precise = _PRECISE if best else looser
+        cuts = [*settled[:-1], *range(settled[-1], latest, merged), latest]
         ranges = [(edges[a], edges[b]) for a, b in pairwise(cuts) if pairs[b] > pairs[a]]
         if not ranges:
             return None
@@ -122,11 +126,15 @@ def _choose_lags(replicates: Replicates, rule: FitRule) -> tuple[Widths, bool] |
         if stop - first >= (3 if merged < 4 else 1) or (stop > first and trial.relative_error[first] < 0.05):
             widths = Widths.of(replicates, rule, ranges[first:stop], (ranges[stop - 1][1], edges[-1]))
             # Against the nearer reference, the last bins can lose their peak.
-            stop = _signal_span(widths, precise)[1]
-            kept = np.flatnonzero(widths.relative_error[:stop] < 2 * precise)
+            kept = np.flatnonzero(widths.relative_error[: _signal_span(widths, precise)[1]] < 2 * precise)
+            if len(kept) and (best is None or widths.ranges[kept[-1]][1] > best[0].ranges[-1][1]):
+                best = widths.only(kept), repeats_missing
             if len(kept):
-                return widths.only(kept), repeats_missing
-    return None
+                settled = [cut for cut in cuts if edges[cut] <= ranges[stop - 1][1]]
+                # Where noise ends a strong signal early, keep these bins and merge only the later ones.
+                if 2 * settled[-1] > latest or not (trial.contrast[stop : stop + 1] > _STILL_STRONG).any():
+                    break
+    return best
 
 
 def _signal_span(trial: Widths, precise: float) -> tuple[int, int, bool]:

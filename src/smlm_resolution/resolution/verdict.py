@@ -6,6 +6,8 @@ from smlm_resolution.resolution.result import Estimate, Lag, quote
 
 # A change of this share is not worth a word.
 _LEVEL = 0.04
+# The joint fit rules out slower drift where its upper limit is within this factor of Δg's.
+_SAME = 1.15
 
 
 def lag_text(result: Estimate, frames: float) -> str:
@@ -23,6 +25,7 @@ def verdict(result: Estimate) -> str:
     codes = {warning.code for warning in result.warnings}
     first, last = result.lags[0], result.lags[-1]
     end = lag_text(result, last.to_frames)
+    # MINFLUX has no frames, so its lag unit is only a step of our choosing.
     adjacent = first.to_frames == 2 and "MINFLUX" not in result.source.format.upper()
     when = "between neighbouring frames" if adjacent else f"at lags under {lag_text(result, first.to_frames)}"
     line = f"{quote(first.sigma_xy_nm)} {when}"
@@ -37,18 +40,23 @@ def verdict(result: Estimate) -> str:
         line += ": slow drift is left, so quote the joint fit"
     else:
         line += _course(result, first)
-        highest = (result.sigma_xy_ci95_nm or (0, 0))[1]
-        if (result.extrapolated_share < 0.5 and result.plateau_frames) or (
-            joint and joint.sigma_xy_ci95_nm[1] < 1.1 * highest
-        ):
-            line += ": no slower drift is left"
-        else:
-            line += f": drift slower than {end} is not ruled out"
+        line += (
+            ": no slower drift is left" if _stays(result) else f": drift slower than {end} is not ruled out"
+        )
     if result.fraction_used < 1:
         line += f" (from {100 * result.fraction_used:.2g}% of the localizations)"
     if codes & {"few-pairs", "pixel-locked", "non-gaussian", "preset-unsuited"}:
         line += "; read the warnings before you quote it"
     return line + "."
+
+
+def _stays(result: Estimate) -> bool:
+    """Whether the lags beyond the signal are known to be as sharp as the plateau."""
+    if result.sigma_xy_ci95_nm is None or any(warning.code == "few-pairs" for warning in result.warnings):
+        return False
+    if result.joint is not None:
+        return result.joint.sigma_xy_ci95_nm[1] < _SAME * result.sigma_xy_ci95_nm[1]
+    return not result.joint_withheld and bool(result.plateau_frames) and result.extrapolated_share < 0.5
 
 
 def _course(result: Estimate, first: Lag) -> str:

@@ -20,6 +20,11 @@ _WORST_CHI2 = 3.0
 # Where the peak towers over the structure, the joint fit must be within this share of it, beyond their
 # errors.
 _AGREEMENT = 0.1
+# Blur at longer lags can only add to the Δg value.
+_CLEARLY_BELOW = 0.95
+_CANNOT_FOLLOW = (
+    "Its model cannot follow σxy(τ) where Δg measures it. Quote the Δg value, and correct any drift first."
+)
 
 
 class Withheld(Exception):
@@ -127,6 +132,10 @@ def _summary(data: JointData, sigmas: np.ndarray, chi2: float) -> JointFit:
 
 def _check_agreement(result: Estimate, joint: JointFit) -> None:
     curves = result.curves
+    assert result.sigma_xy_ci95_nm is not None
+    most = joint.sigma_xy_nm if result.lower_bound else joint.sigma_xy_ci95_nm[1]
+    if most < _CLEARLY_BELOW * result.sigma_xy_ci95_nm[0]:
+        raise Withheld(_CANNOT_FOLLOW)
     rows = np.searchsorted(curves.lag_edges_frames, [lag.from_frames for lag in result.lags])
     strong = curves.g[rows, 0] > 5 * curves.g_reference[0]
     trusted = [lag for lag, high in zip(result.lags, strong, strict=True) if high and lag.se_nm]
@@ -138,7 +147,4 @@ def _check_agreement(result: Estimate, joint: JointFit) -> None:
         *np.array([(lag.centre_frames, lag.sigma_xy_nm) for lag in joint.lags]).T,
     )
     if np.mean(np.abs(fitted - own[:, 0]) > _AGREEMENT * own[:, 0] + 2 * own[:, 1]) > 0.25:
-        raise Withheld(
-            "Its model cannot follow σxy(τ) where Δg measures it. Quote the Δg value, and correct "
-            "any drift first."
-        )
+        raise Withheld(_CANNOT_FOLLOW)
