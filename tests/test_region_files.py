@@ -10,7 +10,8 @@ from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 from smlm_resolution.errors import InputError
 from smlm_resolution.readers import MissingInformation
-from smlm_resolution.region_files import read_region, recognises, region_from_labels, write_region
+from smlm_resolution.region_files import read_region, recognises, write_region
+from smlm_resolution.shapes import region_from_labels
 
 FRAME = shapely.box(0, 0, 100, 50) - shapely.box(10, 10, 20, 20)
 SHAPES = "index,shape-type,vertex-index,axis-0,axis-1\n"

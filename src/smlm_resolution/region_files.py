@@ -1,11 +1,11 @@
-"""Regions in files: GeoJSON, napari's shapes CSV and ImageJ's ROIs. Also the region of a painted mask."""
+"""Regions in files: GeoJSON, napari's shapes CSV and ImageJ's ROIs."""
 
 import csv
 import json
 import os
 import re
 import zipfile
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import reduce
 from pathlib import Path
@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution import atomic
@@ -22,6 +21,7 @@ from smlm_resolution.readers import limits
 from smlm_resolution.readers.containers.blocks import decoded
 from smlm_resolution.readers.errors import MissingInformation, cut_short, explained
 from smlm_resolution.regions import as_region
+from smlm_resolution.shapes import ellipse, filled
 
 VERSION = 1
 _IMAGEJ = b"Iout"
@@ -81,31 +81,6 @@ def recognises(path: str | os.PathLike[str]) -> bool:
     return start.startswith(_IMAGEJ) or bool(_SHAPES_HEADER.search(text[:200]))
 
 
-def region_from_labels(
-    labels: ArrayLike, scale_nm: float | tuple[float, float], offset_nm: tuple[float, float] = (0.0, 0.0)
-) -> BaseGeometry:
-    """The pixels of a 2D image that are not zero.
-
-    `scale_nm` is a pixel's (width, height), and `offset_nm` the (x, y) of the first pixel's centre.
-    """
-    painted = np.asarray(labels) != 0
-    if painted.ndim != 2:
-        raise InputError(f"The labels have {painted.ndim} dimensions. Paint the region in a 2D layer.")
-    if not painted.any():
-        raise InputError("Nothing is painted in the labels. Paint the region, or draw a polygon.")
-    rows, columns = np.nonzero(np.diff(painted, axis=1, prepend=False, append=False))
-    runs = shapely.box(columns[::2], rows[::2], columns[1::2], rows[::2] + 1)
-    in_pixels = shapely.simplify(shapely.union_all(runs), 0)
-    return as_region(shapely.transform(in_pixels, lambda xy: (xy - 0.5) * scale_nm + offset_nm))
-
-
-def ellipse(corners: np.ndarray) -> BaseGeometry:
-    """The ellipse inside a parallelogram, whose four corners are in order."""
-    angles = np.linspace(0, 2 * np.pi, 256, endpoint=False)
-    axes = np.array([corners[1] - corners[0], corners[3] - corners[0]]) / 2
-    return shapely.Polygon(corners.mean(axis=0) + np.column_stack([np.cos(angles), np.sin(angles)]) @ axes)
-
-
 def _not_a_region() -> InputError:
     return InputError(
         "This is not a region. Choose GeoJSON in nm, napari's shapes CSV, or ImageJ's .roi or .zip."
@@ -142,20 +117,10 @@ def _napari_areas(text: str, separator: str) -> list[BaseGeometry]:
     for index, kind, *_, y, x in rows:
         shapes[index, kind.strip().lower()].append([float(value.replace(",", ".")) for value in (x, y)])
     return [
-        ellipse(np.array(vertices)) if kind == "ellipse" else _filled(np.array(vertices))
+        ellipse(np.array(vertices)) if kind == "ellipse" else filled(np.array(vertices))
         for (_, kind), vertices in shapes.items()
         if kind in ("polygon", "rectangle", "ellipse")
     ]
-
-
-def _filled(vertices: np.ndarray) -> BaseGeometry:
-    """The area inside a closed path. An edge that is walked there and back only leads to a hole."""
-    if not np.isfinite(vertices).all():
-        raise InputError("The region has a corner that is not a finite number. Draw it again.")
-    points = [tuple(vertex) for vertex in vertices.tolist()]
-    edges = Counter(tuple(sorted(edge)) for edge in zip(points, points[1:] + points[:1], strict=True))
-    outline = shapely.MultiLineString([edge for edge, n in edges.items() if n % 2 and edge[0] != edge[1]])
-    return shapely.build_area(shapely.node(outline))
 
 
 def _roi_members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
@@ -187,13 +152,13 @@ def _imagej_area(data: bytes) -> BaseGeometry:
 
     roi = ImagejRoi.frombytes(data)
     if roi.multi_coordinates is not None:
-        return reduce(shapely.symmetric_difference, map(_filled, roi.coordinates(multi=True)))
+        return reduce(shapely.symmetric_difference, map(filled, roi.coordinates(multi=True)))
     if roi.roitype in (ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED):
-        return _filled(np.asarray(roi.coordinates(), float))
+        return filled(np.asarray(roi.coordinates(), float))
     if roi.roitype not in (ROI_TYPE.RECT, ROI_TYPE.OVAL):
         return shapely.Polygon()
     left, top, right, bottom = map(float, (roi.left, roi.top, roi.right, roi.bottom))
     if roi.subpixelrect:
         left, top, right, bottom = roi.xd, roi.yd, roi.xd + roi.widthd, roi.yd + roi.heightd
     corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)])
-    return ellipse(corners) if roi.roitype == ROI_TYPE.OVAL else _filled(corners)
+    return ellipse(corners) if roi.roitype == ROI_TYPE.OVAL else filled(corners)

@@ -11,12 +11,6 @@ from smlm_resolution.cli.output import print_json, progress_bar, tell
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SIMULATED = {
-    "1": ("rulers", "static rulers"),
-    "2": ("drifting-rulers", "rulers after drift and its correction"),
-    "S2": ("diffusing-rulers", "as Figure 2, with diffusing molecules"),
-}
-
 
 def paper_figures(
     out: Annotated[Path, option("--out", "DIR", "The folder for the figures, as PDF and PNG.")],
@@ -34,9 +28,7 @@ def paper_figures(
     """Redraw the paper's Figures 1, 2, S1 and S2 from simulations, and Figure 4 from a table."""
     from smlm_resolution.figures.files import save_figure
     from smlm_resolution.figures.paper import simulated_figure, table_figure
-    from smlm_resolution.figures.paper_panels import distortion_figure
     from smlm_resolution.progress import part
-    from smlm_resolution.simulation import simulate
 
     def save(name: str, figure: "Figure") -> None:
         for suffix in ("pdf", "png"):
@@ -50,12 +42,10 @@ def paper_figures(
             redrawn = table_figure(*table, seed, part(progress, 0, 0.1, "Figure 4"))
             save("4", redrawn.figure)
             numbers["4"] = redrawn.numbers
-        save("S1", distortion_figure())
-        for k, (name, (scene, subject)) in enumerate(_SIMULATED.items()):
+        save("S1", simulated_figure("S1").figure)
+        for k, name in enumerate(("1", "2", "S2")):
             report = part(progress, 0.1 + 0.3 * k, 0.4 + 0.3 * k, f"Figure {name}")
-            redrawn = simulated_figure(
-                f"Figure {name}: {subject}", simulate(scene, seed=seed), window, seed, report
-            )
+            redrawn = simulated_figure(name, window, seed, report)
             save(name, redrawn.figure)
             numbers[name] = redrawn.numbers
     tell(f"The figures are in {out}")

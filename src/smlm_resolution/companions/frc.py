@@ -8,8 +8,8 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution import regions
+from smlm_resolution.companions.beside import try_estimate, without_beads
 from smlm_resolution.companions.spectra import Rings, Taper
-from smlm_resolution.companions.survey import try_estimate, without_beads
 from smlm_resolution.errors import InputError
 from smlm_resolution.localizations import Localizations
 from smlm_resolution.progress import Progress, part, silent

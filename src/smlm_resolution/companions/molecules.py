@@ -1,6 +1,7 @@
 """Group localizations into molecules."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from smlm_resolution.errors import InputError
 
@@ -19,7 +20,6 @@ def find_molecules(
     DBSCAN finds the clusters. Where two bright neighbours touch it joins them, and it trims the rim of dim
     ones; so long clusters are cut in two, and each centre then gathers the rows near it.
     """
-    from scipy.spatial import KDTree
 
     label = _dbscan(points, radius_nm, min_points)
     order = np.argsort(label, kind="stable")

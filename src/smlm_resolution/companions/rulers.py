@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
+from smlm_resolution.companions.beside import try_estimate, without_beads
 from smlm_resolution.companions.molecules import find_molecules
-from smlm_resolution.companions.survey import try_estimate, without_beads
 from smlm_resolution.errors import InputError
 from smlm_resolution.localizations import Localizations
 from smlm_resolution.progress import Progress, part, silent
@@ -154,7 +157,6 @@ def rulers(
 
 def _pairs(label: np.ndarray, centres: np.ndarray, length_nm: float | None) -> np.ndarray:
     """The molecules [pair, 2] that are about one ruler length apart."""
-    from scipy.spatial import KDTree
 
     seen = np.unique(label[label >= 0])
     if len(seen) < 2:
@@ -214,8 +216,6 @@ def _fit(distances: np.ndarray, sigma_nm: float) -> tuple[np.ndarray, np.ndarray
 
 
 def _count_rulers(pairs: np.ndarray, n_molecules: int) -> int:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
 
     links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(n_molecules, n_molecules))
     return len(np.unique(connected_components(links, directed=False)[1][pairs]))

@@ -9,7 +9,7 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution import atomic
-from smlm_resolution.companions.survey import try_estimate
+from smlm_resolution.companions.beside import try_estimate
 from smlm_resolution.drift.search import Found, find_drift
 from smlm_resolution.drift.trajectory import Trajectory
 from smlm_resolution.errors import InputError

@@ -5,6 +5,7 @@ bead counts as one localization in each frame, and not as 10⁸ pairs.
 """
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 
 from smlm_resolution.compiling import compiled
 from smlm_resolution.drift.trajectory import Trajectory, spaced_knots
@@ -58,7 +59,6 @@ class Overlap:
 
     def refined(self, start: Trajectory, window_frames: int) -> Trajectory:
         """The drift with the best score near `start`, with knots one window apart."""
-        from scipy.linalg import cho_factor, cho_solve
 
         if len(self._paired_frames) < 2:
             return start

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from smlm_resolution.drift.halves import SHORTEST_WINDOW, Halves
 from smlm_resolution.drift.meanshift import LEAST_LAG_FRAMES, mean_shift
@@ -163,7 +164,6 @@ def _in_random_tiles(locs: Localizations, share: float, rng: np.random.Generator
 
 def _z_precision(points: np.ndarray, frame: np.ndarray, precision_nm: float) -> float:
     """The robust spread along z between localizations that are close both laterally and in time."""
-    from scipy.spatial import KDTree
 
     near = np.column_stack([points[:, :2] / precision_nm, frame / 5])[:100_000]
     distance, nearest = KDTree(near).query(near, k=[2])

@@ -18,6 +18,7 @@ from smlm_resolution.figures.style import (
     plain,
     style_axes,
 )
+from smlm_resolution.resolution.gaussian import gaussian
 from smlm_resolution.resolution.result import Estimate, Lag, quote
 
 _DISTANCE = "Distance r (nm)"
@@ -71,7 +72,7 @@ def draw_delta_g(
     ax.axhline(0, color=theme.muted, lw=0.6)
     lines = []
     for k, (lag, look) in enumerate(zip(result.lags, _looks(result, theme, picked), strict=True)):
-        lines += ax.plot(r, curves.amplitude[k] * np.exp(-(r**2) / (4 * lag.sigma_xy_nm**2)), **look)
+        lines += ax.plot(r, curves.amplitude[k] * gaussian(r, lag.sigma_xy_nm), **look)
         ax.plot(
             curves.r_nm[shown], curves.delta_g[k, shown], "o", ms=4.5 if k == picked else 2.5, mew=0, **look
         )

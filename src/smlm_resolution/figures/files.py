@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from smlm_resolution import atomic
+from smlm_resolution.errors import InputError
 from smlm_resolution.figures.style import new_figure
 
 _DPI = 300
@@ -17,8 +18,10 @@ _DPI = 300
 
 def save_figure(figure: Figure, path: Path, *, protect: Path | None = None) -> None:
     """Write the format that the name's ending asks for, and never over the input file `protect`."""
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{path.name} names no picture format. End the name in .png, .pdf or .svg.")
     with atomic.writing(path, protect=protect) as temporary:
-        temporary.write_bytes(figure_bytes(figure, path.suffix.lower().lstrip(".") or "png"))
+        temporary.write_bytes(figure_bytes(figure, path.suffix.lower().lstrip(".")))
 
 
 def figure_bytes(figure: Figure, kind: str) -> bytes:

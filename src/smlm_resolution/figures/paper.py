@@ -13,7 +13,13 @@ from smlm_resolution.companions.rulers import rulers
 from smlm_resolution.drift.meanshift import mean_shift
 from smlm_resolution.figures.curves import draw_delta_g, draw_g, draw_sigma
 from smlm_resolution.figures.drift import mark_window
-from smlm_resolution.figures.paper_panels import draw_paths, draw_times, draw_widths, panels
+from smlm_resolution.figures.paper_panels import (
+    distortion_figure,
+    draw_paths,
+    draw_times,
+    draw_widths,
+    panels,
+)
 from smlm_resolution.figures.render import Bounds, draw_image
 from smlm_resolution.figures.rulers import draw_rulers
 from smlm_resolution.figures.style import SIGMA_XY, lag_axis, style_axes
@@ -22,9 +28,17 @@ from smlm_resolution.progress import Progress, part, silent
 from smlm_resolution.resolution.estimation import estimate
 from smlm_resolution.resolution.truth import same_molecule_widths
 from smlm_resolution.selection import select
-from smlm_resolution.simulation import Simulation
+from smlm_resolution.simulation import Simulation, simulate
 from smlm_resolution.simulation.structures import RULER_LENGTH_NM
 
+SUBJECTS = {
+    "1": "static rulers",
+    "2": "rulers with corrected drift",
+    "4": "the open table",
+    "S1": "what the reference does to Δg",
+    "S2": "diffusing molecules",
+}
+_SCENES = {"1": "rulers", "2": "drifting-rulers", "S2": "diffusing-rulers"}
 _VIEW_NM = 700.0
 _LEAST_SEEN = 40
 
@@ -38,9 +52,13 @@ class Redrawn:
 
 
 def simulated_figure(
-    title: str, simulation: Simulation, window_frames: int, seed: int = 0, progress: Progress = silent
+    name: str, window_frames: int = 1000, seed: int = 0, progress: Progress = silent
 ) -> Redrawn:
-    """Figure 1, 2 or S2, for simulated rulers. Any drift is corrected in windows of `window_frames`."""
+    """Figure 1, 2, S1 or S2. Any drift is corrected in windows of `window_frames`."""
+    if name == "S1":
+        return Redrawn(distortion_figure(), {})
+    progress(0.0, "Simulating")
+    title, simulation = f"Figure {name}: {SUBJECTS[name]}", simulate(_SCENES[name], seed=seed)
     locs, scene = simulation.locs, simulation.scene
     drifts = scene.drift != "none"
     # Diffusing molecules keep no distance, and the paper's Figure S2 has no panel for one.

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from smlm_resolution.companions.rulers import Rulers
 from smlm_resolution.figures.style import LIGHT, Theme, legend, style_axes
+from smlm_resolution.resolution.gaussian import gaussian
 from smlm_resolution.resolution.result import quote
 
 
@@ -13,7 +14,7 @@ def draw_rulers(ax: Axes, result: Rulers, theme: Theme = LIGHT) -> None:
     edges, mean = result.r_edges_nm, result.mean_distance_nm
     ax.stairs(result.density_per_nm, edges, fill=True, color=theme.colour(0), alpha=0.45)
     r = np.linspace(edges[0], edges[-1], 200)
-    fit = result.amplitude_per_nm * np.exp(-((r - mean) ** 2) / (4 * result.sigma_xy_nm**2))
+    fit = result.amplitude_per_nm * gaussian(r - mean, result.sigma_xy_nm)
     ax.plot(r, fit, color=theme.foreground, lw=1.2, label=rf"Fit, $\langle r\rangle$ = {quote(mean)}")
     separation = result.separation_nm
     ax.axvline(separation, color=theme.colour(1), lw=1.2, ls=":", label=f"Separation {quote(separation)}")

@@ -24,6 +24,7 @@ from qtpy.QtWidgets import (
 
 from smlm_resolution.plugin.jobs import Job, explain
 
+PICTURES = "PNG (*.png);;PDF (*.pdf);;SVG (*.svg)"
 # Translucent, so that the theme's own text colour is legible on them.
 _TINTS = {"warning": "227, 160, 23", "error": "230, 70, 70", "notice": "120, 140, 170"}
 _READING_OPTION = re.compile(r"([Pp])ass --(raw|units|pixel-size|frame-time)( NM| S)?\b")
@@ -206,6 +207,11 @@ def in_dock_words(text: str) -> str:
 def plain_tooltip(text: str) -> str:
     """Users' text for a tooltip, which Qt would read as HTML."""
     return f"<qt>{html.escape(text)}</qt>"
+
+
+def file_name(text: str) -> str:
+    """A user's name for something, as a name that every file system takes."""
+    return re.sub(r"[^\w()+ -]+", "_", text)[:80].strip()
 
 
 def choose_path(

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution.figures.render import REGION_COLOUR
 from smlm_resolution.plugin.units import NM, to_nm
-from smlm_resolution.region_files import ellipse, region_from_labels
 from smlm_resolution.regions import as_region
+from smlm_resolution.shapes import ellipse, filled, region_from_labels
 
 _KEY = "smlm_resolution.region"
 _AREAS = ("polygon", "rectangle", "ellipse")
@@ -123,25 +123,10 @@ def _vertices(polygon: BaseGeometry) -> np.ndarray:
 
 def _drawn(polygons: list[np.ndarray], kinds: tuple[str, ...]) -> BaseGeometry:
     areas = [
-        (ellipse if kind == "ellipse" else _filled)(vertices[:, ::-1])
+        (ellipse if kind == "ellipse" else filled)(vertices[:, ::-1])
         for vertices, kind in zip(polygons, kinds, strict=True)
     ]
     return as_region(shapely.GeometryCollection(areas))
-
-
-def _filled(vertices: np.ndarray) -> BaseGeometry:
-    """The area that napari fills for one path: each closed loop in it adds an area or cuts a hole."""
-    path: dict[tuple[float, ...], None] = {}
-    loops = []
-    for vertex in map(tuple, vertices[[*range(len(vertices)), 0]].tolist()):
-        if vertex in path:
-            loop = [path.popitem()[0]]
-            while loop[-1] != vertex:
-                loop.append(path.popitem()[0])
-            if len(loop) > 2:
-                loops.append(shapely.make_valid(shapely.Polygon(loop)).buffer(0))
-        path[vertex] = None
-    return reduce(shapely.symmetric_difference, loops, shapely.Polygon())
 
 
 def _painted(mask: np.ndarray, axes: np.ndarray) -> BaseGeometry:

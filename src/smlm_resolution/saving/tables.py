@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from smlm_resolution.resolution.gaussian import gaussian
 from smlm_resolution.resolution.result import AxisLag, Estimate
 from smlm_resolution.saving.plain import plain
 
@@ -89,5 +90,5 @@ def _delta_g(result: Estimate) -> bytes:
     for lag, measured, amplitude in zip(result.lags, data.delta_g, data.amplitude, strict=True):
         span = f"{lag.from_frames}_{lag.to_frames}"
         columns[f"delta_g_{span}"] = measured
-        columns[f"fit_{span}"] = amplitude * np.exp(-(data.r_nm**2) / (4 * lag.sigma_xy_nm**2))
+        columns[f"fit_{span}"] = amplitude * gaussian(data.r_nm, lag.sigma_xy_nm)
     return csv_bytes(list(columns), zip(*columns.values(), strict=True))

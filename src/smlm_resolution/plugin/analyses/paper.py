@@ -10,25 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 from qtpy.QtCore import Qt
 
-from smlm_resolution.figures.paper import Redrawn, simulated_figure, table_figure
-from smlm_resolution.figures.paper_panels import distortion_figure
+from smlm_resolution.figures.paper import SUBJECTS, Redrawn, simulated_figure, table_figure
 from smlm_resolution.figures.style import Theme
 from smlm_resolution.plugin.analyses.tab import AnalysisTab
 from smlm_resolution.plugin.canvas import Canvas
 from smlm_resolution.plugin.controls import combo
 from smlm_resolution.plugin.workspace import Inputs, Workspace
 from smlm_resolution.progress import Progress
-from smlm_resolution.simulation import simulate
 
-_SUBJECTS = {
-    "1": "static rulers",
-    "2": "rulers with corrected drift",
-    "4": "the open table",
-    "S1": "what the reference does to Δg",
-    "S2": "diffusing molecules",
-}
-_SCENES = {"1": "rulers", "2": "drifting-rulers", "S2": "diffusing-rulers"}
-_WINDOW_FRAMES = 1000
 _DPI = 150
 
 
@@ -59,7 +48,7 @@ class PaperTab(AnalysisTab):
     action = "Draw figure"
 
     def __init__(self, workspace: Workspace) -> None:
-        choices = [(f"{name}: {subject}", name) for name, subject in _SUBJECTS.items()]
+        choices = [(f"{name}: {subject}", name) for name, subject in SUBJECTS.items()]
         self.choice = combo("Figure", "Figure 4 uses the open table. The others are simulated.", choices)
         super().__init__(workspace, self.choice)
         self.large: Canvas | None = None
@@ -99,8 +88,4 @@ class PaperTab(AnalysisTab):
 
 
 def _simulated(name: str, seed: int, progress: Progress) -> _Picture:
-    progress(0.0, "Simulating")
-    if name not in _SCENES:
-        return _Picture.of(Redrawn(distortion_figure(), {}))
-    title, simulation = f"Figure {name}: {_SUBJECTS[name]}", simulate(_SCENES[name], seed=seed)
-    return _Picture.of(simulated_figure(title, simulation, _WINDOW_FRAMES, seed, progress))
+    return _Picture.of(simulated_figure(name, seed=seed, progress=progress))

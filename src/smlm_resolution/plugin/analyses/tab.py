@@ -1,7 +1,6 @@
 """What every analysis's tab has: options, a button, progress, the result's words and plot, and Save."""
 
 import json
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -17,11 +16,19 @@ from smlm_resolution.errors import InputError
 from smlm_resolution.figures.files import save_figure
 from smlm_resolution.figures.style import LIGHT, Theme, new_figure
 from smlm_resolution.plugin.canvas import Canvas
-from smlm_resolution.plugin.controls import JobBar, Text, button, choose_path, form, row, stack
+from smlm_resolution.plugin.controls import (
+    PICTURES,
+    JobBar,
+    Text,
+    button,
+    choose_path,
+    file_name,
+    form,
+    row,
+    stack,
+)
 from smlm_resolution.plugin.workspace import Inputs, Workspace
 from smlm_resolution.progress import Progress
-
-_PICTURES = "PNG (*.png);;PDF (*.pdf);;SVG (*.svg)"
 
 
 @dataclass(frozen=True)
@@ -118,7 +125,7 @@ class AnalysisTab(QWidget):
         ending = f" {self.title.lower()}"
         return (
             *self.own_exports,
-            Export("Plot", f"{ending}.png", _PICTURES, self._write_plot),
+            Export("Plot", f"{ending}.png", PICTURES, self._write_plot),
             Export("Numbers as JSON", f"{ending}.json", "JSON (*.json)", self._write_json),
         )
 
@@ -174,15 +181,13 @@ class AnalysisTab(QWidget):
         self.summary.setEnabled(not stale)
 
     def _choose_file(self, export: Export) -> None:
-        name = re.sub(r"[^\w()+ -]+", "_", self._name)[:80].strip() + export.ending
+        name = file_name(self._name) + export.ending
         chosen = partial(self.save_to, export)
         choose_path(
             self, export.text, chosen, mode="save", kinds=export.kinds, start=self.workspace.folder / name
         )
 
     def _write_plot(self, result: Any, path: Path) -> None:
-        if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise InputError(f"{path.name} is no picture's name. End it in .png, .pdf or .svg.")
         save_figure(self.figure(result), path, protect=self._source)
 
     def _write_json(self, result: Any, path: Path) -> None:

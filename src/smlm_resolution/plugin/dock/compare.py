@@ -7,18 +7,15 @@ from matplotlib.figure import Figure
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
-from smlm_resolution.errors import InputError
 from smlm_resolution.figures.curves import draw_comparison
 from smlm_resolution.figures.files import save_figure
 from smlm_resolution.figures.style import LIGHT, Theme, new_figure
 from smlm_resolution.plugin.canvas import Canvas
-from smlm_resolution.plugin.controls import JobBar, button, choose_path, plain_tooltip, row, stack
+from smlm_resolution.plugin.controls import PICTURES, JobBar, button, choose_path, plain_tooltip, row, stack
 from smlm_resolution.plugin.results import Entry
 from smlm_resolution.plugin.workspace import Workspace
 from smlm_resolution.progress import Progress
 from smlm_resolution.resolution.result import Estimate
-
-_PICTURES = (".pdf", ".svg", ".png")
 
 
 class Compare(QWidget):
@@ -100,9 +97,8 @@ class Compare(QWidget):
         self._results.remove(self._listed[self.list.currentRow()])
 
     def _choose_target(self) -> None:
-        kinds = f"Pictures ({' '.join(f'*{suffix}' for suffix in _PICTURES)})"
-        start = self._workspace.folder / "comparison.pdf"
-        choose_path(self, "Save the plot", self.save_plot, mode="save", kinds=kinds, start=start)
+        start = self._workspace.folder / "comparison.png"
+        choose_path(self, "Save the plot", self.save_plot, mode="save", kinds=PICTURES, start=start)
 
 
 def _draw(results: list[tuple[str, Estimate]], figure: Figure, theme: Theme) -> None:
@@ -110,8 +106,6 @@ def _draw(results: list[tuple[str, Estimate]], figure: Figure, theme: Theme) -> 
 
 
 def _save(results: list[tuple[str, Estimate]], path: Path, progress: Progress) -> None:
-    if path.suffix.lower() not in _PICTURES:
-        raise InputError(f"{path.name} names no picture format. End the name with {', '.join(_PICTURES)}.")
     figure = new_figure(height=2.6 + 0.16 * len(results))
     _draw(results, figure, LIGHT)
     save_figure(figure, path)

@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QTextBrowser
 
 from smlm_resolution.plugin.controls import in_dock_words
 from smlm_resolution.resolution.result import Estimate
-from smlm_resolution.saving.wording import CITATION, figures_to_quote, lag_rows, methods
+from smlm_resolution.saving.wording import CITATION, all_notes, figures_to_quote, lag_rows, methods
 
 _STYLE = "<style>td { white-space: nowrap; font-size: 8pt; padding-right: 6px; }</style>"
 
@@ -23,7 +23,7 @@ class Details(QTextBrowser):
         if result is None:
             self.clear()
             return
-        notes = dict.fromkeys(map(in_dock_words, (*result.source.notes, *result.notes)))
+        notes = map(in_dock_words, all_notes(result))
         figures = (f"{escape(label)}: {escape(text)}" for label, text in figures_to_quote(result))
         parts = [
             f"<p>{'<br>'.join(figures)}</p>",

@@ -13,7 +13,7 @@ from smlm_resolution import saving
 from smlm_resolution.errors import InputError
 from smlm_resolution.localizations import Source
 from smlm_resolution.plugin import tables
-from smlm_resolution.plugin.controls import JobBar, Text, button, choose_path, stack
+from smlm_resolution.plugin.controls import JobBar, Text, button, choose_path, file_name, stack
 from smlm_resolution.plugin.results import Entry
 from smlm_resolution.plugin.tables import LayerData, Table
 from smlm_resolution.plugin.workspace import Workspace
@@ -68,8 +68,7 @@ class Saved(QWidget):
 
     def _choose_folder(self) -> None:
         if (entry := self._workspace.results.shown) is not None:
-            name = re.sub(r"[^\w()+ -]+", "_", entry.name)[:80].strip()
-            chosen = partial(self._export_within, f"{name} resolution")
+            chosen = partial(self._export_within, f"{file_name(entry.name)} resolution")
             choose_path(self, "Export into", chosen, mode="folder", start=self._workspace.folder)
 
     def _export_within(self, name: str, parent: Path) -> None:

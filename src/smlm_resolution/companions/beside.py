@@ -6,6 +6,7 @@ from shapely.geometry.base import BaseGeometry
 from smlm_resolution.errors import InputError
 from smlm_resolution.localizations import Localizations
 from smlm_resolution.progress import Progress
+from smlm_resolution.resolution.estimation import estimate
 from smlm_resolution.resolution.result import Estimate
 
 
@@ -13,7 +14,6 @@ def try_estimate(
     locs: Localizations, region: BaseGeometry | None, seed: int, progress: Progress
 ) -> tuple[Estimate | None, str | None]:
     """The estimate without the joint fit, or a sentence on why there is none."""
-    from smlm_resolution.resolution.estimation import estimate
 
     if seed < 0:
         raise InputError(f"The seed is {seed}. Give a whole number, zero or more.")
