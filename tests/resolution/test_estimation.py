@@ -162,3 +162,14 @@ def test_the_gaussian_fit_matches_scipy():
         )
     assert np.isnan(fit_gaussian(r, np.array([-curves[0], np.ones(len(r))]))[1]).all()
     assert fit_gaussian(r, gaussian(r, 2.0), floor_nm=5)[1] == pytest.approx(5)
+
+
+def test_the_plateau_of_the_nuclear_pores_does_not_depend_on_the_outline(npc_path):
+    locs, rng = sr.read(npc_path), np.random.default_rng(0)
+    means = []
+    for _ in range(8):
+        angle, radius = np.linspace(0, 2 * np.pi, 7)[1:] + rng.uniform(0, 1), rng.uniform(3300, 4500, 6)
+        corners = np.column_stack((np.cos(angle), np.sin(angle))) * radius[:, None]
+        region = shapely.Polygon(corners + np.array([locs.x.mean(), locs.y.mean()]))
+        means.append(sr.estimate(locs, region, joint=False).sigma_xy_nm)
+    assert means == pytest.approx([10.7] * 8, rel=0.05)

@@ -12,7 +12,9 @@ _FEWEST_BINS = 3
 _ENOUGH = 0.013
 # No bin counts as more precise than this, so that none decides alone.
 _BEST_ERROR = 0.01
-_STEP_ERRORS = 2.5
+_STEP_ERRORS = 3.0
+# A rise of this many standard errors has ended where only this share of σ is still to come.
+_CLEAR_ERRORS, _NEGLIGIBLE = 3.0, 0.015
 # σxy(τ) still rises if it gains this share for a tenfold lag, by this many standard errors.
 _RISE, _RISE_ERRORS = 0.06, 3.5
 
@@ -32,7 +34,8 @@ def find_plateau(widths: Widths) -> Plateau:
     log_sigma = np.log(widths.sigma_nm)
     enough = max(_ENOUGH, 1.1 * float(widths.relative_error.min()))
     first, pooled = n_bins - 1, widths.sigma_nm[:, -1]
-    while first > 0:
+    earliest = max(min(_end_of_rise(widths), n_bins - _FEWEST_BINS), 0)
+    while first > earliest:
         if n_bins - first >= _FEWEST_BINS and error(np.log(pooled)) <= enough:
             break
         step = np.log(pooled) - log_sigma[:, first - 1]
@@ -48,6 +51,25 @@ def pair_weighted_mean(widths: Widths, plateau: Plateau) -> np.ndarray:
     early = np.where(np.isfinite(widths.sigma_nm), widths.sigma_nm, widths.sigma_nm[0])[:, : plateau.first]
     weights = widths.pairs / widths.pairs.sum()
     return early @ weights[: plateau.first] + plateau.sigma_nm * weights[plateau.first :].sum()
+
+
+def _end_of_rise(widths: Widths) -> int:
+    """The first bin after a clear rise, from a fit of ``log σ = a - b exp(-τ / t)``; 0 where there is none.
+
+    In noisy bins a gradual rise shows no single step, and pooling into it would pull the plateau down.
+    """
+    lags, weights = np.mean(widths.ranges, axis=1), _weights(widths, 0)
+    if len(lags) <= _FEWEST_BINS:
+        return 0
+    log_sigma = np.log(np.where(np.isfinite(widths.sigma_nm), widths.sigma_nm, widths.sigma_nm[0]))
+    left = np.exp(-lags / np.geomspace(lags[0], lags[-1] / 2, 30)[:, None])
+    shapes = np.average(left, axis=1, weights=weights)[:, None] - left
+    norms = shapes**2 @ weights
+    rises = log_sigma @ (shapes * weights).T / norms
+    best = int(np.argmax(rises[0] * np.sqrt(norms)))
+    if rises[0, best] < _CLEAR_ERRORS * widths.replicates.error(rises[:, best]):
+        return 0
+    return int(np.sum(rises[0, best] * left[best] > _NEGLIGIBLE))
 
 
 def _weights(widths: Widths, first: int) -> np.ndarray:
