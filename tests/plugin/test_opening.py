@@ -167,3 +167,9 @@ def test_a_points_layer_in_pixels_is_asked_for_its_pixel_size(user, locs):
     result = user.dock.workspace.result
     assert result.region.bounds == pytest.approx((0, 0, 8000, 12_000))
     assert result.sigma_xy_nm == pytest.approx(10, rel=0.08)
+
+
+def test_a_new_table_offers_its_images_controls(user, cell):
+    user.drop(cell)
+    user.until(lambda: user.viewer.layers.selection.active.name == "cell")
+    assert user.viewer.layers.selection.active.visible

@@ -7,6 +7,7 @@ from typing import Any
 
 import napari
 from qtpy.QtCore import QSize
+from qtpy.QtWidgets import QApplication
 
 PLUGIN = "napari-smlm-resolution"
 
@@ -18,6 +19,8 @@ def open_viewer(files: Iterable[str | PathLike[str]] = (), demo: bool = False, *
     # napari's first window is too small for an image beside the dock.
     window = dock.window()
     window.resize(window.size().expandedTo(QSize(1366, 768)).boundedTo(window.screen().availableSize()))
+    # So that the first image is fitted to the canvas as it will be.
+    QApplication.processEvents()
     for file in files:
         dock.opener.open(Path(file), read_options)
     if demo:

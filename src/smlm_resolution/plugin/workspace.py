@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject, QTimer, Signal
 from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution.errors import InputError
@@ -203,6 +204,8 @@ class Workspace(QObject):
             self.viewer.canvas.overlays.scale_bar.visible = True
             if table is not self.table:
                 self._switch(layer, keep_drawn=self.layer is None)
+            # napari selects a new layer once it has announced it.
+            QTimer.singleShot(0, self._select_image)
         elif drawing.can_hold_region(layer):
             # A layer without a unit would take the unit off the scale bar.
             if self.table is not None and self.layer is not None and not units.has_length(layer):
@@ -214,6 +217,18 @@ class Workspace(QObject):
             if self.layer is None and tables.frame_feature(layer):
                 self._switch(layer, keep_drawn=True)
         self.layers_changed.emit()
+
+    def _select_image(self) -> None:
+        """Offer the image's contrast, and not the controls of its hidden points."""
+        if self.table is not None:
+            with suppress(ReferenceError):
+                selection = self.viewer.layers.selection
+                if (
+                    (active := selection.active)
+                    and not active.visible
+                    and tables.table_in(active) is self.table
+                ):
+                    selection.active = self.layer
 
     def _removed(self, event: Any) -> None:
         layer = event.value

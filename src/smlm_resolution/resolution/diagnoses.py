@@ -19,13 +19,17 @@ _CLEARLY_ABOVE = 1.05
 _PRESETS_DIFFER = 0.15
 
 
-def duplicates(count: int, left_out: bool) -> Diagnosis:
+def duplicates(count: int, n_rows: int, left_out: bool) -> Diagnosis:
     """Rows that repeat another."""
+    advice = (
+        "So few do no harm."
+        if count < 1e-3 * n_rows
+        else "Check whether the table was exported or joined twice."
+    )
     fate = "were left out" if left_out else "were kept, as this preset does; the auto preset leaves them out"
     return Diagnosis(
         "duplicates",
-        f"Rows that repeat another row's position and frame ({count:,} in all) {fate}. "
-        "Check whether the table was exported or joined twice.",
+        f"Rows that repeat another row's position and frame ({count:,} in all) {fate}. {advice}",
     )
 
 

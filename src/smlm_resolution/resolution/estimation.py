@@ -99,7 +99,7 @@ def prepare(locs: Localizations, roi: BaseGeometry | None, settings: Settings) -
     selected = selected_by(locs, roi, settings)
     locs, auto, warnings = selected.locs, settings.preset == "auto", []
     if len(repeated := find_duplicates(locs)):
-        warnings.append(diagnoses.duplicates(len(repeated), auto))
+        warnings.append(diagnoses.duplicates(len(repeated), len(locs), auto))
         if auto:
             once = np.ones(len(locs), bool)
             once[repeated] = False

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import stdtr, stdtrit
 
 from smlm_resolution.correlation.clock import Timeline
 from smlm_resolution.correlation.counting import count_pairs
@@ -114,11 +114,15 @@ class Replicates:
     def interval(self, value: float, relative_error: float) -> tuple[float, float] | None:
         """The 95% interval of a width.
 
-        A fit at the centres of bins δ wide adds about δ²/24 to σ², so the lower end leaves room for that.
+        A fit at the centres of bins δ wide adds about δ²/24 to σ², so the interval is for a truth with or
+        without that. As either can be missed on one side only, it needs fewer standard errors than usual.
         """
         if not self.freedom or not relative_error < 1:
             return None
-        factor = float(np.exp(stdtrit(self.freedom, 0.975) * relative_error))
+        gap, reach = (self.bin_nm / value) ** 2 / 48 / max(relative_error, 1e-9), 2.0
+        for _ in range(4):
+            reach = stdtrit(self.freedom, min(0.95 + stdtr(self.freedom, -reach - gap), 0.975))
+        factor = float(np.exp(reach * relative_error))
         return float(np.sqrt(max((value / factor) ** 2 - self.bin_nm**2 / 24, 0))), value * factor
 
 

@@ -7,6 +7,7 @@ from smlm_resolution.plugin.controls import Text, in_dock_words, stack
 from smlm_resolution.plugin.workspace import Workspace
 from smlm_resolution.resolution.result import Estimate, quote
 
+_LARGE = "font-size: 14pt; font-weight: 600;"
 _CHANGES = {
     "table": "another table was chosen since",
     "region": "the region has changed",
@@ -23,7 +24,7 @@ class Summary(QWidget):
         self.notice = Text(tint="notice")
         self.verdict = Text()
         self.headline = Text()
-        self.headline.setStyleSheet("font-size: 14pt; font-weight: 600;")
+        self.headline.setStyleSheet(_LARGE)
         self.headline.setToolTip("The resolution, with its 95% interval. Select it to copy it.")
         self.joint = Text()
         self.warnings = Text(tint="warning")
@@ -57,6 +58,8 @@ class Summary(QWidget):
         self.headline.setEnabled(not stale)
         self.verdict.say(result.verdict if result else "")
         self.joint.say(_joint(result) if result else "")
+        to_quote = result and any(warning.code == "long-lag-blur" for warning in result.warnings)
+        self.joint.setStyleSheet(_LARGE if to_quote else "")
         self.warnings.say("\n".join(f"⚠ {warning.message}" for warning in result.warnings) if result else "")
         left_out = result and result.settings.preset == "auto" and not result.settings.keep_fiducials
         self.keep_beads.native.setVisible(bool(result and result.fiducials and left_out))
