@@ -40,3 +40,12 @@ def test_g_is_one_for_random_points_in_an_awkward_region_with_a_decaying_rate_an
     assert (np.abs(correlation.g - 1) < 0.01 + 4 / np.sqrt(counts.total)).all()
     # Without the edge correction the last ring would be far off.
     assert overlap_fraction(AWKWARD, correlation.r_nm)[-1] < 0.7
+
+
+def test_the_ageing_of_pairs_under_bleaching_matches_all_pairs():
+    frames = np.random.default_rng(0).exponential(4000, 4000).round()
+    frames = frames[frames < 10_000]
+    lag, total = np.subtract.outer(frames, frames), np.add.outer(frames, frames)
+    lags = np.array([0, 1000, 4000, 8000])
+    means = np.array([total[np.abs(lag - centre) < 100].mean() for centre in lags])
+    assert Timeline.of(frames).ageing(lags[1:]) == pytest.approx(means[1:] - means[0], abs=100)

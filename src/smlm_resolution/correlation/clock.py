@@ -69,6 +69,16 @@ class Timeline:
         thresholds = self.clock.thresholds(lag_edges_frames).astype(np.int64)
         return -np.diff(_pairs_at_least(self.ticks, self.counts, thresholds))
 
+    def ageing(self, lag_frames: np.ndarray) -> np.ndarray:
+        """How much larger the sum of a pair's two times is at these lags than at none, in frames."""
+        times = self.ticks / self.clock.ticks_per_frame
+        ends = np.quantile(times, [0.001, 0.999], weights=self.counts, method="inverted_cdf")
+        rate, edges = np.histogram(times, 128, (ends[0], ends[1] + 1), weights=self.counts)
+        earlier, lags = edges[:-1], np.append(0, lag_frames)[:, None]
+        pairs = rate * np.interp(earlier + lags, earlier, rate, right=0) + 1e-9 * (earlier == earlier[0])
+        sums = (pairs * (2 * earlier + lags)).sum(axis=1) / pairs.sum(axis=1)
+        return sums[1:] - sums[0]
+
     @property
     def last_edge(self) -> int:
         """A lag edge beyond every pair, also off a frame grid."""

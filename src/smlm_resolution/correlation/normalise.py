@@ -23,13 +23,16 @@ class Correlation:
     """
 
     counts: PairCounts
+    timeline: Timeline
     lag_pairs: np.ndarray
     ring_share: np.ndarray
 
     @classmethod
     def of(cls, counts: PairCounts, timeline: Timeline, region: BaseGeometry) -> "Correlation":
         """Normalise the counts of the localizations in `region`, whose times `timeline` holds."""
-        return cls(counts, timeline.pairs(counts.lag_edges_frames), ring_share(region, counts.r_edges_nm))
+        return cls(
+            counts, timeline, timeline.pairs(counts.lag_edges_frames), ring_share(region, counts.r_edges_nm)
+        )
 
     @property
     def r_nm(self) -> np.ndarray:

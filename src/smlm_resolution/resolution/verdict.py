@@ -7,7 +7,7 @@ from smlm_resolution.resolution.result import Estimate, Lag, quote
 # A change of this share is not worth a word.
 _LEVEL = 0.04
 # The joint fit rules out slower drift where its upper limit is within this factor of Δg's.
-_SAME = 1.15
+_SAME = 1.1
 
 
 def lag_text(result: Estimate, frames: float) -> str:

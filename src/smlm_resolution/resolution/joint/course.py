@@ -22,7 +22,9 @@ _SIZE_STEP, _WOBBLE = 0.2, 0.12
 _JITTER = 0.01
 # Real widths often change within the first frames, where a blink's bright middle dominates.
 _EARLY_FRAMES, _EARLY_SIZE, _EARLY_CHANCE = np.array([1.5, 4.0, 10.0]), 0.25, 0.2
-# Two moving molecules are blurred by their age more than by their lag, so the structure follows only in part.
+# Two moving molecules are blurred by their ages and not by their lag, give or take this share of the lag.
+_AGED_SPREAD = 0.15
+# But where sites repeat for ever, part of their own peak passes for structure, which then follows the lag.
 _FOLLOWS, _FOLLOWS_SPREAD = 0.7, 0.4
 # An endless rise reaches far beyond the lags that show it, so it counts only where a flat course is ruled
 # out.
@@ -39,10 +41,10 @@ class Courses:
     endless: np.ndarray
 
     @classmethod
-    def plausible(cls, lags: np.ndarray, typical_lag: float) -> "Courses":
-        """The prior, for lag bins centred on `lags`."""
+    def plausible(cls, lags: np.ndarray, ageing: np.ndarray, typical_lag: float) -> "Courses":
+        """The prior, for lag bins centred on `lags`, whose pairs are older by `ageing`."""
         chance, mean, covariance, endless = (
-            np.array(c) for c in zip(*_candidates(lags, typical_lag), strict=True)
+            np.array(c) for c in zip(*_candidates(lags, ageing, typical_lag), strict=True)
         )
         covariance += 1 + _JITTER**2 * np.tile(np.eye(len(lags)), (2, 2))
         early = np.tile(_EARLY_SIZE * np.exp(-lags / _EARLY_FRAMES[:, None]), 2)
@@ -104,7 +106,9 @@ class Courses:
         )
 
 
-def _candidates(lags: np.ndarray, typical_lag: float) -> Iterator[tuple[float, np.ndarray, np.ndarray, bool]]:
+def _candidates(
+    lags: np.ndarray, ageing: np.ndarray, typical_lag: float
+) -> Iterator[tuple[float, np.ndarray, np.ndarray, bool]]:
     """Each course's chance, mean and covariance, and whether it is endless."""
     times = np.geomspace(min(3 * lags[0], typical_lag / 12), typical_lag / 5, _N_TIMES)
     levelling = np.tile(np.expm1(-lags / times[:, None]) / np.expm1(-typical_lag / times[:, None]), 2)
@@ -121,13 +125,15 @@ def _candidates(lags: np.ndarray, typical_lag: float) -> Iterator[tuple[float, n
         for size, share in zip(_SIZES, _log_normal(_SIZES, 0.5, 1.2), strict=True):
             yield chance * share, size * shape, size**2 * wobble, k == _N_TIMES
 
-    walk, loose = (
-        np.concatenate((linear, _FOLLOWS * linear)),
-        np.concatenate((0 * linear, _FOLLOWS_SPREAD * linear)),
-    )
-    wobble = _SIZE_STEP**2 * np.outer(walk, walk) + np.outer(loose, loose) * (1 + nearness) / 2
     beside = levelling[1:-2:2] / 2
-    for chance, drift in ((0.8, none), *((0.2 / len(beside), drift) for drift in beside)):
+    aged = ageing / typical_lag
+    for chance, structure, spread, drift in (
+        (0.5, aged, _AGED_SPREAD, none),
+        (0.3, _FOLLOWS * linear, _FOLLOWS_SPREAD, none),
+        *((0.2 / len(beside), aged, _FOLLOWS_SPREAD, drift) for drift in beside),
+    ):
+        walk, loose = np.concatenate((linear, structure)), np.concatenate((0 * linear, spread * linear))
+        wobble = _SIZE_STEP**2 * np.outer(walk, walk) + np.outer(loose, loose) * (1 + nearness) / 2
         for size, share in zip(_SIZES, _log_normal(_SIZES, 1.5, 1.5), strict=True):
             yield (
                 _MOLECULES_MOVE * chance * share,

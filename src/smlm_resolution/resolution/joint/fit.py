@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smlm_resolution.correlation.clock import Timeline
 from smlm_resolution.progress import Progress
 from smlm_resolution.resolution.joint.course import Courses
 from smlm_resolution.resolution.joint.data import JointData
@@ -52,9 +53,14 @@ def fit_joint(result: Estimate, progress: Progress) -> JointFit:
         raise Withheld(
             "It needs more lag bins with pairs, and distance bins that resolve the peak and reach past it."
         )
-    seen = np.array([(lag.centre_frames, (lag.sigma_xy_nm / sigma_nm) ** 2 - 1) for lag in result.lags])
+    seen = np.array(
+        [
+            (lag.centre_frames, lag.sigma_xy_nm / sigma_nm, (lag.se_nm or lag.sigma_xy_nm) / sigma_nm)
+            for lag in result.lags
+        ]
+    )
     try:
-        best = _search(data, spread, seen, progress)
+        best = _search(data, spread, seen, result.correlation.timeline, progress)
     except (np.linalg.LinAlgError, RuntimeError) as error:
         raise Withheld("Its equations have no stable solution for these data. Quote the Δg value.") from error
     chi2 = best.evidence.chi2_per_point
@@ -69,22 +75,29 @@ def fit_joint(result: Estimate, progress: Progress) -> JointFit:
     return joint
 
 
-def _search(data: JointData, spread: Spread, seen: np.ndarray, progress: Progress) -> _Solution:
-    """Start from Δg's own blurs, `seen` as rows of (lag, blur), continued in several ways, and keep the best.
+def _search(
+    data: JointData, spread: Spread, seen: np.ndarray, timeline: Timeline, progress: Progress
+) -> _Solution:
+    """Start from Δg's own widths, `seen` as rows of (lag, σ, error), continued in several ways.
 
     One start would not do: around too sharp a guess the fitted structure is noisy, and holds the fit there.
     """
     starts, stops = data.edges_frames[:-1], data.edges_frames[1:]
     lags = (starts + np.minimum(stops - 1, 2 * starts)) / 2
-    prior = Courses.plausible(lags, float(np.average(lags, weights=data.pairs)))
-    level, end = np.maximum(np.interp(lags, *seen.T), 0), seen[-1, 0]
-    guesses = [level, level - 0.8 * np.expm1(-lags / (5 * end))]
+    ageing = timeline.ageing(lags)
+    prior = Courses.plausible(lags, ageing, float(np.average(lags, weights=data.pairs)))
+    seen_lags, seen_blur, errors = seen[:, 0], np.maximum(seen[:, 1] ** 2 - 1, 0), seen[:, 2]
+    level = np.interp(lags, seen_lags, seen_blur)
+    guesses = [np.tile(level, 2), np.tile(level - 0.8 * np.expm1(-lags / (5 * seen_lags[-1])), 2)]
     if level[-1] > 0.1:
-        guesses.append(np.minimum(level * np.maximum(lags / end, 1), 30))
+        # Δg's last widths are noisy and too low, so moving molecules start from its clearest rise.
+        clearest = np.argmax(seen_blur / (errors + 0.005))
+        rate = seen_blur[clearest] / seen_lags[clearest]
+        guesses.append(np.clip(rate * np.concatenate((lags, ageing)), 0, 30))
     solutions = []
     for k, guess in enumerate(guesses):
         progress(k / 4, "Joint fit")
-        solutions.append(_solve(data, spread, prior, np.tile(guess, 2), _STEADY))
+        solutions.append(_solve(data, spread, prior, guess, _STEADY))
     best = max(solutions, key=lambda solution: solution.courses.log_chance)
     progress(0.75, "Joint fit")
     unsteady = _solve(data, spread, prior, np.maximum(best.courses.median(), spread.least_blur), _UNSTEADY)
