@@ -100,9 +100,7 @@ def square_roots():
     """How the compiled kernel takes its square roots, and how many lanes that has."""
     code = count_runs.inspect_asm(count_runs.signatures[0])
     lanes = {"zmm": 16, "ymm": 8, "xmm": 4}
-    packed = set(re.findall(r"sqrtps\s+%([xyz]mm)", code)) | {
-        "xmm" for _ in re.findall(r"fsqrt\S*\.4s", code)
-    }
+    packed = set(re.findall(r"sqrtps.*%([xyz]mm)", code)) | {"xmm" for _ in re.findall(r"fsqrt\S*\.4s", code)}
     if not packed:
         sys.exit("The kernel has no vector square root, so its loop is not vectorised.")
     return max(lanes[register] for register in packed)

@@ -1,5 +1,7 @@
 """Finding rows that are no blinking molecules: duplicates and beads."""
 
+from functools import partial
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -10,8 +12,13 @@ from smlm_resolution.correlation.clock import Timeline
 from smlm_resolution.correlation.tiles import scramble, tile_code
 from smlm_resolution.localizations import Localizations
 from smlm_resolution.resolution.result import Fiducial
+from smlm_resolution.threads import available_threads, thread_map
 
+# Rows in order of frames are searched for duplicates in pieces that fit a core's cache.
+_PIECE = 8000
 _CELL_NM = 200.0
+# On one of four staggered grids, a spot lies well inside a cell.
+_GRIDS = [(dx, dy) for dx in (0.0, _CELL_NM / 2) for dy in (0.0, _CELL_NM / 2)]
 _BLOCKS = 20
 _FEWEST_BLOCK_FRAMES = 50
 # Longer gaps between two localizations are pauses in the acquisition.
@@ -24,17 +31,9 @@ _CROWD = 50_000
 
 def find_duplicates(locs: Localizations) -> np.ndarray:
     """The rows that repeat an earlier row's position and time exactly."""
-    codes = _row_codes(locs.x, locs.y, locs.frame)
-    codes.sort()
-    repeated = codes[1:][codes[1:] == codes[:-1]]
-    if not len(repeated):
-        return np.zeros(0, np.int64)
-    codes = _row_codes(locs.x, locs.y, locs.frame)
-    rows = np.flatnonzero(repeated[np.searchsorted(repeated[:-1], codes)] == codes)
-    columns = [column[rows] for column in (locs.z, locs.frame, locs.y, locs.x) if column is not None]
-    order = np.lexsort(columns)
-    same = np.logical_and.reduce([column[order][1:] == column[order][:-1] for column in columns])
-    return rows[order][1:][same]
+    in_order = bool((locs.frame[1:] >= locs.frame[:-1]).all())
+    z = locs.x if locs.z is None else locs.z.astype(np.float64)
+    return np.flatnonzero(_repeats(locs.x, locs.y, z, locs.frame, _PIECE if in_order else len(locs)))
 
 
 def find_fiducials(locs: Localizations, timeline: Timeline) -> tuple[tuple[Fiducial, ...], np.ndarray]:
@@ -49,8 +48,8 @@ def find_fiducials(locs: Localizations, timeline: Timeline) -> tuple[tuple[Fiduc
     n_blocks = int(np.clip(running[-1] // _FEWEST_BLOCK_FRAMES, 1, _BLOCKS))
     block_frames = max(running[-1] / n_blocks, _FEWEST_BLOCK_FRAMES)
     starts = np.interp(block_frames * np.arange(1, n_blocks), running, times)
-    rows = _crowded_rows(locs.x, locs.y, locs.frame, starts, min(block_frames / 16, _CROWD / 16))
-    spots = _steady_spots(locs.x[rows], locs.y[rows], locs.frame[rows], starts, block_frames)
+    search = partial(_steady_spots, locs, _blocks(locs.frame, starts), block_frames)
+    spots = np.concatenate(thread_map(search, _GRIDS, min(available_threads(), 2)))
     fiducials = []
     for track in _tracks(spots):
         blocks = len(np.unique(track[:, 3]))
@@ -67,32 +66,31 @@ def find_fiducials(locs: Localizations, timeline: Timeline) -> tuple[tuple[Fiduc
 
 
 def _steady_spots(
-    x: np.ndarray, y: np.ndarray, frame: np.ndarray, starts: np.ndarray, block_frames: float
+    locs: Localizations, blocks: np.ndarray, block_frames: float, grid: tuple[float, float]
 ) -> np.ndarray:
     """Rows of (x, y, spread, block, localizations) for the cells that are on in half of a block's frames."""
-    block = np.searchsorted(starts, frame, side="right")
+    least = min(block_frames / 2, _CROWD)
+    crowded = _crowded_rows(locs.x, locs.y, blocks, grid, least)
+    x, y, frame, block = (column[crowded] for column in (locs.x, locs.y, locs.frame, blocks))
+    column, row = (
+        np.floor((v + shift) / _CELL_NM).astype(np.int64) for v, shift in zip((x, y), grid, strict=True)
+    )
+    cells = (column << 34) + (row << 5) + block
+    order = np.argsort(cells)
+    bounds = np.concatenate(([0], 1 + np.flatnonzero(np.diff(cells[order])), [len(cells)]))
     spots = []
-    # On one of four staggered grids, a spot lies well inside a cell.
-    for dx, dy in ((0, 0), (0.5, 0), (0, 0.5), (0.5, 0.5)):
-        cells = (
-            (np.floor(x / _CELL_NM + dx).astype(np.int64) << 34)
-            + (np.floor(y / _CELL_NM + dy).astype(np.int64) << 5)
-            + block
-        )
-        order = np.argsort(cells)
-        bounds = np.flatnonzero(np.diff(cells[order], prepend=-1, append=-1))
-        for k in np.flatnonzero(np.diff(bounds) >= min(block_frames / 2, _CROWD)):
-            rows = order[bounds[k] : bounds[k + 1]]
-            on = len(np.unique(np.rint(frame[rows])))
-            # One emitter is seen once a frame; a busy cluster of molecules is often seen twice.
-            if (
-                len(rows) >= _CROWD
-                or on >= 0.97 * block_frames
-                or (on >= block_frames / 2 and len(rows) < 1.2 * on)
-            ):
-                u, v = np.median(x[rows]), np.median(y[rows])
-                spread = np.median(np.hypot(x[rows] - u, y[rows] - v)) / np.sqrt(2 * np.log(2))
-                spots.append((u, v, spread, block[rows[0]], len(rows)))
+    for k in np.flatnonzero(np.diff(bounds) >= least):
+        rows = order[bounds[k] : bounds[k + 1]]
+        on = len(np.unique(np.rint(frame[rows])))
+        # One emitter is seen once a frame; a busy cluster of molecules is often seen twice.
+        if (
+            len(rows) >= _CROWD
+            or on >= 0.97 * block_frames
+            or (on >= block_frames / 2 and len(rows) < 1.2 * on)
+        ):
+            u, v = np.median(x[rows]), np.median(y[rows])
+            spread = np.median(np.hypot(x[rows] - u, y[rows] - v)) / np.sqrt(2 * np.log(2))
+            spots.append((u, v, spread, block[rows[0]], len(rows)))
     return np.array(spots).reshape(-1, 5)
 
 
@@ -108,32 +106,51 @@ def _tracks(spots: np.ndarray) -> list[np.ndarray]:
 
 
 @compiled()
-def _row_codes(x: np.ndarray, y: np.ndarray, frame: np.ndarray) -> np.ndarray:
-    codes = np.empty(len(x), np.uint64)
-    u, v, t = x.view(np.uint64), y.view(np.uint64), frame.view(np.uint64)
-    for i in range(len(x)):
-        codes[i] = scramble(scramble(scramble(u[i]) + v[i]) + t[i])
-    return codes
+def _repeats(x: np.ndarray, y: np.ndarray, z: np.ndarray, frame: np.ndarray, piece: int) -> np.ndarray:
+    """Which rows repeat an earlier one, within pieces of about `piece` rows that end with a frame."""
+    u, v, w, t = x.view(np.uint64), y.view(np.uint64), z.view(np.uint64), frame.view(np.uint64)
+    repeats, stop = np.zeros(len(x), np.bool_), 0
+    while stop < len(x):
+        start, stop = stop, min(stop + piece, len(x))
+        while stop < len(x) and t[stop] == t[stop - 1]:
+            stop += 1
+        mask = (4 << int(np.log2(stop - start))) - 1
+        seen = np.full(mask + 1, -1, np.int32)
+        for i in range(start, stop):
+            slot = np.int64(scramble(scramble(scramble(scramble(u[i]) + v[i]) + w[i]) + t[i])) & mask
+            while seen[slot] >= 0:
+                j = seen[slot]
+                if u[i] == u[j] and v[i] == v[j] and w[i] == w[j] and t[i] == t[j]:
+                    repeats[i] = True
+                    break
+                slot = (slot + 1) & mask
+            seen[slot] = i
+    return repeats
+
+
+@compiled()
+def _blocks(frame: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    block = np.zeros(len(frame), np.uint8)
+    for i in range(len(frame)):
+        same = i > 0 and frame[i] == frame[i - 1]
+        block[i] = block[i - 1] if same else np.searchsorted(starts, frame[i], side="right")
+    return block
 
 
 @compiled()
 def _crowded_rows(
-    x: np.ndarray, y: np.ndarray, frame: np.ndarray, starts: np.ndarray, least: float
+    x: np.ndarray, y: np.ndarray, block: np.ndarray, grid: tuple[float, float], least: float
 ) -> np.ndarray:
     """The rows whose cell holds `least` or more in their block, and a few that share a counter."""
-    size = 1 << int(np.log2(min(8 * len(x) / least, len(x)) + 1024) + 1)
+    size = 1 << int(np.log2(min(16 * len(x) / least, len(x)) + 1024) + 1)
     counts, slots = np.zeros(size, np.uint32), np.empty(len(x), np.uint32)
     for i in range(len(x)):
-        block = 0
-        for start in starts:
-            block += frame[i] >= start
-        slots[i] = tile_code(x[i], y[i], 1 / _CELL_NM, np.uint64(block)) & np.uint64(size - 1)
+        code = tile_code(x[i] + grid[0], y[i] + grid[1], 1 / _CELL_NM, np.uint64(block[i]))
+        slots[i] = code & np.uint64(size - 1)
     for slot in slots:
         counts[slot] += 1
-    crowded = np.empty(len(x), np.bool_)
-    for i in range(len(x)):
-        crowded[i] = counts[slots[i]] >= least
-    return np.flatnonzero(crowded)
+    full = counts >= least
+    return np.flatnonzero(full[slots]) if full.any() else np.zeros(0, np.int64)
 
 
 @compiled()
