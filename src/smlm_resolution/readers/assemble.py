@@ -69,7 +69,8 @@ def assemble(layout: Layout, options: Options, source: Source, progress: Progres
 def _drop_empty_columns(arrays: dict[str, np.ndarray]) -> None:
     """2D programs fill z with zero or NaN, and some do the same to the precision."""
     for role in ("z", "precision", "precision_y", "photons"):
-        if role in arrays and not (np.isfinite(arrays[role]) & (np.abs(arrays[role]) > 0.01)).any():
+        parts = (arrays[role][:1000], arrays[role]) if role in arrays else ()
+        if parts and not any((np.isfinite(part) & (np.abs(part) > 0.01)).any() for part in parts):
             del arrays[role]
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import io
 from collections.abc import Callable, Generator
 from contextlib import AbstractContextManager
 from typing import IO
@@ -34,13 +35,13 @@ def blocks(opener: Opener, size: int) -> Generator[tuple[bytes, float], None, No
             end = data.rfind(b"\n") + 1
             end = max(end, data.rfind(b"\r", end, -1) + 1)
             if end:
-                block, rest = b"".join((rest, memoryview(data)[:end])), b""
+                block, rest = b"".join((rest, memoryview(data)[:end])) if rest else data[:end], b""
                 _check_lines(block)
                 block = block if b"\n" in block else block.replace(b"\r", b"\n")
                 yield _utf8(block), min(file.tell() / size, 1.0)
             rest += data[end:]
             _check_lines(rest)
-            data = stream.read(_BLOCK_BYTES)
+            data = stream.read(_BLOCK_BYTES) if packed or wide else _whole_lines(file)
         if rest:
             yield _utf8(rest), 1.0
 
@@ -49,6 +50,17 @@ def decoded(data: bytes) -> str:
     """A small text file, in any encoding that `blocks` takes."""
     wide = _wide_encoding(data)
     return data.decode(wide, "replace") if wide else _utf8(data.removeprefix(codecs.BOM_UTF8)).decode()
+
+
+def _whole_lines(file: IO[bytes]) -> bytes:
+    """The next block, read to just past a line feed where one is near, which saves copying it."""
+    if not isinstance(file, io.BufferedReader):
+        return file.read(_BLOCK_BYTES)
+    start = file.tell()
+    file.seek(start + _BLOCK_BYTES)
+    more = len(file.readline(_FIRST_BYTES))
+    file.seek(start)
+    return file.read(_BLOCK_BYTES + more)
 
 
 def _wide_encoding(start: bytes) -> str | None:

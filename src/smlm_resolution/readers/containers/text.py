@@ -24,7 +24,7 @@ Schema = Mapping[str, pl.DataType]
 
 _Piece = tuple[bytes, float, Future[pl.DataFrame | None]]
 
-_AHEAD = 2
+_AHEAD = 5
 _HEAD_BYTES = 1 << 17
 _TOTALS = r'(?i)^[\s"]*(totals?|sum|mean|average)\b'
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
