@@ -3,6 +3,7 @@
 python benchmarks/real_data.py FOLDER [--pixel-size NM] [--plots FOLDER]
 
 Two halves of the field should agree, and a random shift of every frame by 8 nm should add 64 nm² to σ².
+That holds for a Gaussian spread. For the measured one, the expected rise comes from blurring Δg itself.
 """
 
 import argparse
@@ -12,12 +13,16 @@ from pathlib import Path
 import numpy as np
 import shapely
 from matplotlib.figure import Figure
+from scipy.special import i0e
 
 import smlm_resolution as sr
 from smlm_resolution.figures import curves
 from smlm_resolution.figures.style import LIGHT
 from smlm_resolution.readers import MissingInformation, recognises
+from smlm_resolution.resolution.gaussian import fit_gaussian
 from smlm_resolution.resolution.result import quote
+
+SHIFT_NM = 8.0
 
 
 def halves(locs, whole):
@@ -29,9 +34,21 @@ def halves(locs, whole):
 
 def added_variance(locs, whole, seed):
     frames, frame = np.unique(np.rint(locs.frame), return_inverse=True)
-    dx, dy = np.random.default_rng(seed).normal(0, 8, (2, len(frames)))[:, frame]
+    dx, dy = np.random.default_rng(seed).normal(0, SHIFT_NM, (2, len(frames)))[:, frame]
     shifted = sr.estimate(replace(locs, x=locs.x + dx, y=locs.y + dy), joint=False)
     return shifted.sigma_xy_nm**2 - whole.sigma_xy_nm**2
+
+
+def expected_variance(whole):
+    """The median rise of σ² over the lags, when each Δg is convolved with the shifts of two frames."""
+    r, variance = whole.curves.r_nm, 2 * SHIFT_NM**2
+    blur = np.exp(-((r[:, None] - r) ** 2) / (2 * variance)) * i0e(r[:, None] * r / variance) * r
+    fitted = r < whole.curves.fit_range_nm
+    widths = [
+        [fit_gaussian(r[fitted], curve[fitted])[1] for curve in (delta_g, blur @ delta_g)]
+        for delta_g in np.nan_to_num(whole.curves.delta_g)
+    ]
+    return np.median(np.diff(np.square(widths)))
 
 
 def plot(result, path):
@@ -53,7 +70,9 @@ def main():
     parser.add_argument("--plots", type=Path)
     options = parser.parse_args()
     print(
-        "| File | ⟨σxy⟩ | Joint fit | Left half | Right half | Added, nm² | Warnings |\n" + "|---" * 7 + "|"
+        "| File | ⟨σxy⟩ | Joint fit | Left half | Right half | Added, nm² | Expected | Warnings |\n"
+        + "|---" * 8
+        + "|"
     )
     for path in filter(recognises, sorted(options.folder.iterdir())):
         try:
@@ -69,7 +88,9 @@ def main():
         ]
         added = np.mean([added_variance(locs, whole, seed) for seed in range(4)])
         codes = ", ".join(warning.code for warning in whole.warnings)
-        print(f"| {path.name} | {' | '.join(widths)} | {added:.0f} | {codes} |")
+        print(
+            f"| {path.name} | {' | '.join(widths)} | {added:.0f} | {expected_variance(whole):.0f} | {codes} |"
+        )
         if options.plots:
             plot(whole, options.plots / f"{path.stem}.png")
 

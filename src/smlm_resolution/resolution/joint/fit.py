@@ -14,6 +14,8 @@ from smlm_resolution.resolution.result import Estimate, JointFit, Lag
 from smlm_resolution.threads import one_blas_thread
 
 _ROUNDS = 5
+# Far from its guess the linearised model promises too much: this much log chance for a squared log step.
+_OVERREACH = 100.0
 _DRAWS = 2000
 # The structure is equally strong at all lags, unless places bleach at different rates and the data show it.
 _STEADY, _UNSTEADY, _UNSTEADY_GAIN = 0.02, 0.15, 25.0
@@ -36,6 +38,7 @@ class Withheld(Exception):
 class _Solution:
     courses: Courses
     evidence: Evidence
+    score: float
 
 
 @one_blas_thread()
@@ -98,10 +101,10 @@ def _search(
     for k, guess in enumerate(guesses):
         progress(k / 4, "Joint fit")
         solutions.append(_solve(data, spread, prior, guess, _STEADY))
-    best = max(solutions, key=lambda solution: solution.courses.log_chance)
+    best = max(solutions, key=lambda solution: solution.score)
     progress(0.75, "Joint fit")
     unsteady = _solve(data, spread, prior, np.maximum(best.courses.median(), spread.least_blur), _UNSTEADY)
-    return unsteady if unsteady.courses.log_chance > best.courses.log_chance + _UNSTEADY_GAIN else best
+    return unsteady if unsteady.score > best.score + _UNSTEADY_GAIN else best
 
 
 def _spread(result: Estimate) -> tuple[Spread, float]:
@@ -119,15 +122,18 @@ def _spread(result: Estimate) -> tuple[Spread, float]:
 def _solve(
     data: JointData, spread: Spread, prior: Courses, blur: np.ndarray, strength_spread: float
 ) -> _Solution:
-    """Linearise, find the likeliest course, and repeat until the two agree."""
+    """Linearise, find the likeliest course, and repeat until the two agree. The best round is kept."""
+    rounds = []
     for done in range(_ROUNDS):
         evidence = weigh(data, spread, blur, strength_spread)
         courses = prior.given(evidence)
         change = np.log((1 + np.maximum(courses.median(), spread.least_blur)) / (1 + blur))
-        if np.abs(change).max() < 0.05:
+        step = float(np.abs(change).max())
+        rounds.append(_Solution(courses, evidence, courses.log_chance - _OVERREACH * step**2))
+        if step < 0.05:
             break
         blur = (1 + blur) * np.exp(np.clip(change, -0.7, 0.7) * (1 if done < 3 else 0.6)) - 1
-    return _Solution(courses, evidence)
+    return max(rounds, key=lambda solution: solution.score)
 
 
 def _summary(data: JointData, sigmas: np.ndarray, chi2: float) -> JointFit:
