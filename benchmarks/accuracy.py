@@ -3,7 +3,7 @@
 python benchmarks/accuracy.py errors      # a table of errors for each scene
 python benchmarks/accuracy.py coverage    # the share of 95% intervals that hold the truth
 
-The method was developed on seeds below 4000, and the reported seeds start there.
+The method was developed on seeds below 5000, and the reported seeds start there.
 """
 
 import argparse
@@ -235,7 +235,7 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("what", choices=("errors", "coverage"))
-    parser.add_argument("--first-seed", type=int, default=4000)
+    parser.add_argument("--first-seed", type=int, default=5000)
     parser.add_argument("--seeds", type=int, help="8 for errors and 200 for coverage by default")
     parser.add_argument("--only", default="", help="only the scenes whose name holds this")
     parser.add_argument("--presets", nargs="+", default=METHODS[:3])

@@ -14,8 +14,8 @@ from smlm_resolution.resolution.result import Estimate, JointFit, Lag
 from smlm_resolution.threads import one_blas_thread
 
 _ROUNDS = 5
-# Far from its guess the linearised model promises too much: this much log chance for a squared log step.
-_OVERREACH = 100.0
+# Far from its guess the linearised model promises too much, so longer steps in log variance count against it.
+_TRUSTED_STEP = 0.1
 _DRAWS = 2000
 # The structure is equally strong at all lags, unless places bleach at different rates and the data show it.
 _STEADY, _UNSTEADY, _UNSTEADY_GAIN = 0.02, 0.15, 25.0
@@ -129,7 +129,7 @@ def _solve(
         courses = prior.given(evidence)
         change = np.log((1 + np.maximum(courses.median(), spread.least_blur)) / (1 + blur))
         step = float(np.abs(change).max())
-        rounds.append(_Solution(courses, evidence, courses.log_chance - _OVERREACH * step**2))
+        rounds.append(_Solution(courses, evidence, courses.log_chance - (step / _TRUSTED_STEP) ** 3))
         if step < 0.05:
             break
         blur = (1 + blur) * np.exp(np.clip(change, -0.7, 0.7) * (1 if done < 3 else 0.6)) - 1
