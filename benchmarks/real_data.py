@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 import shapely
 from matplotlib.figure import Figure
-from scipy.special import i0e
 
 import smlm_resolution as sr
 from smlm_resolution.figures import curves
 from smlm_resolution.figures.style import LIGHT
 from smlm_resolution.readers import MissingInformation, recognises
 from smlm_resolution.resolution.gaussian import fit_gaussian
+from smlm_resolution.resolution.joint.spread import Spread
 from smlm_resolution.resolution.result import quote
 
 SHIFT_NM = 8.0
@@ -41,8 +41,8 @@ def added_variance(locs, whole, seed):
 
 def expected_variance(whole):
     """The median rise of σ² over the lags, when each Δg is convolved with the shifts of two frames."""
-    r, variance = whole.curves.r_nm, 2 * SHIFT_NM**2
-    blur = np.exp(-((r[:, None] - r) ** 2) / (2 * variance)) * i0e(r[:, None] * r / variance) * r
+    r, point = whole.curves.r_nm, Spread(variances=np.zeros(1), shares=np.ones(1))
+    blur = point.rings(r, r, np.array([SHIFT_NM**2]))[0] * r
     fitted = r < whole.curves.fit_range_nm
     widths = [
         [fit_gaussian(r[fitted], curve[fitted])[1] for curve in (delta_g, blur @ delta_g)]

@@ -1,6 +1,7 @@
 """From pair counts to g(r, τ)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from shapely.geometry.base import BaseGeometry
@@ -16,23 +17,23 @@ class Correlation:
 
     Attributes
     ----------
-    lag_pairs
-        P: the pairs in each lag bin, at any distance.
     ring_share
         S: the chance that two random points of the region are in each distance bin.
     """
 
     counts: PairCounts
     timeline: Timeline
-    lag_pairs: np.ndarray
     ring_share: np.ndarray
 
     @classmethod
     def of(cls, counts: PairCounts, timeline: Timeline, region: BaseGeometry) -> "Correlation":
         """Normalise the counts of the localizations in `region`, whose times `timeline` holds."""
-        return cls(
-            counts, timeline, timeline.pairs(counts.lag_edges_frames), ring_share(region, counts.r_edges_nm)
-        )
+        return cls(counts, timeline, ring_share(region, counts.r_edges_nm))
+
+    @cached_property
+    def lag_pairs(self) -> np.ndarray:
+        """P: the pairs in each lag bin, at any distance."""
+        return self.timeline.pairs(self.counts.lag_edges_frames)
 
     @property
     def r_nm(self) -> np.ndarray:

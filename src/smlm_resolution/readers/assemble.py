@@ -69,9 +69,13 @@ def assemble(layout: Layout, options: Options, source: Source, progress: Progres
 def _drop_empty_columns(arrays: dict[str, np.ndarray]) -> None:
     """2D programs fill z with zero or NaN, and some do the same to the precision."""
     for role in ("z", "precision", "precision_y", "photons"):
-        parts = (arrays[role][:1000], arrays[role]) if role in arrays else ()
-        if parts and not any((np.isfinite(part) & (np.abs(part) > 0.01)).any() for part in parts):
+        # The first rows nearly always settle it, which saves a pass over the column.
+        if role in arrays and not (_has_values(arrays[role][:1000]) or _has_values(arrays[role])):
             del arrays[role]
+
+
+def _has_values(column: np.ndarray) -> bool:
+    return bool((np.isfinite(column) & (np.abs(column) > 0.01)).any())
 
 
 def _drop_rows(gathered: Gathered, columns: dict[str, str], notes: list[str]) -> np.ndarray | None:

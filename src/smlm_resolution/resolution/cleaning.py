@@ -49,6 +49,7 @@ def find_fiducials(locs: Localizations, timeline: Timeline) -> tuple[tuple[Fiduc
     block_frames = max(running[-1] / n_blocks, _FEWEST_BLOCK_FRAMES)
     starts = np.interp(block_frames * np.arange(1, n_blocks), running, times)
     search = partial(_steady_spots, locs, _blocks(locs.frame, starts), block_frames)
+    # Each search holds several bytes a row, so only two run at once.
     spots = np.concatenate(thread_map(search, _GRIDS, min(available_threads(), 2)))
     fiducials = []
     for track in _tracks(spots):

@@ -41,7 +41,7 @@ def blocks(opener: Opener, size: int) -> Generator[tuple[bytes, float], None, No
                 yield _utf8(block), min(file.tell() / size, 1.0)
             rest += data[end:]
             _check_lines(rest)
-            data = stream.read(_BLOCK_BYTES) if packed or wide else _whole_lines(file)
+            data = stream.read(_BLOCK_BYTES) if wide else _whole_lines(stream)
         if rest:
             yield _utf8(rest), 1.0
 
@@ -52,7 +52,7 @@ def decoded(data: bytes) -> str:
     return data.decode(wide, "replace") if wide else _utf8(data.removeprefix(codecs.BOM_UTF8)).decode()
 
 
-def _whole_lines(file: IO[bytes]) -> bytes:
+def _whole_lines(file: IO[bytes] | gzip.GzipFile) -> bytes:
     """The next block, read to just past a line feed where one is near, which saves copying it."""
     if not isinstance(file, io.BufferedReader):
         return file.read(_BLOCK_BYTES)

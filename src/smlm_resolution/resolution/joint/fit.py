@@ -56,14 +56,8 @@ def fit_joint(result: Estimate, progress: Progress) -> JointFit:
         raise Withheld(
             "It needs more lag bins with pairs, and distance bins that resolve the peak and reach past it."
         )
-    seen = np.array(
-        [
-            (lag.centre_frames, lag.sigma_xy_nm / sigma_nm, (lag.se_nm or lag.sigma_xy_nm) / sigma_nm)
-            for lag in result.lags
-        ]
-    )
     try:
-        best = _search(data, spread, seen, result.correlation.timeline, progress)
+        best = _search(data, spread, sigma_nm, result.lags, result.correlation.timeline, progress)
     except (np.linalg.LinAlgError, RuntimeError) as error:
         raise Withheld("Its equations have no stable solution for these data. Quote the Δg value.") from error
     chi2 = best.evidence.chi2_per_point
@@ -79,9 +73,14 @@ def fit_joint(result: Estimate, progress: Progress) -> JointFit:
 
 
 def _search(
-    data: JointData, spread: Spread, seen: np.ndarray, timeline: Timeline, progress: Progress
+    data: JointData,
+    spread: Spread,
+    sigma_nm: float,
+    seen: tuple[Lag, ...],
+    timeline: Timeline,
+    progress: Progress,
 ) -> _Solution:
-    """Start from Δg's own widths, `seen` as rows of (lag, σ, error), continued in several ways.
+    """Start from Δg's own widths in `seen`, continued in several ways, and keep the best.
 
     One start would not do: around too sharp a guess the fitted structure is noisy, and holds the fit there.
     """
@@ -89,11 +88,13 @@ def _search(
     lags = (starts + np.minimum(stops - 1, 2 * starts)) / 2
     ageing = timeline.ageing(lags)
     prior = Courses.plausible(lags, ageing, float(np.average(lags, weights=data.pairs)))
-    seen_lags, seen_blur, errors = seen[:, 0], np.maximum(seen[:, 1] ** 2 - 1, 0), seen[:, 2]
+    seen_lags = np.array([lag.centre_frames for lag in seen])
+    seen_blur = np.maximum(np.array([lag.sigma_xy_nm / sigma_nm for lag in seen]) ** 2 - 1, 0)
     level = np.interp(lags, seen_lags, seen_blur)
     guesses = [np.tile(level, 2), np.tile(level - 0.8 * np.expm1(-lags / (5 * seen_lags[-1])), 2)]
     if level[-1] > 0.1:
         # Δg's last widths are noisy and too low, so moving molecules start from its clearest rise.
+        errors = np.array([lag.se_nm or lag.sigma_xy_nm for lag in seen]) / sigma_nm
         clearest = np.argmax(seen_blur / (errors + 0.005))
         rate = seen_blur[clearest] / seen_lags[clearest]
         guesses.append(np.clip(rate * np.concatenate((lags, ageing)), 0, 30))
