@@ -18,12 +18,11 @@ from smlm_resolution.resolution.axes import AxisWidths, measure_axes, with_axes,
 from smlm_resolution.resolution.budget import make_budget
 from smlm_resolution.resolution.delta_g import DeltaGStage, measure_delta_g
 from smlm_resolution.resolution.field import FieldMotion, field_motion
-from smlm_resolution.resolution.joint import JointOutcome, Withheld, fit_joint
+from smlm_resolution.resolution.joint import SURELY_FLAT, JointOutcome, Withheld, fit_joint
 from smlm_resolution.resolution.own import OwnWidths, own_widths
 from smlm_resolution.resolution.result import DeltaG, Estimate
 from smlm_resolution.resolution.verdict import verdict
 from smlm_resolution.resolution.whole import (
-    SURELY_FLAT,
     OwnCurve,
     Shared,
     combine,
@@ -155,8 +154,9 @@ def measure_whole(
             progress(0.75, "Joint fit" if stage.result.settings.joint else "Measuring each axis")
             as_given, joint = first_joint()
             corrected = as_given
-            if own.stage is not stage or own.rising or (joint and joint.flat_chance < SURELY_FLAT):
-                again, joint = _joint(own.stage.result, part(progress, 0.8, 0.95), shared_motion_is_out=True)
+            hinted = own.rising or (joint and joint.flat_chance < SURELY_FLAT)
+            if own.stage is not stage or hinted:
+                again, joint = _joint(own.stage.result, part(progress, 0.8, 0.95), own)
                 corrected = as_given if own.stage is stage else again
             axes = measured_axes()
     progress(0.95, "Adding up")
@@ -166,13 +166,21 @@ def measure_whole(
 
 
 def _joint(
-    result: Estimate, progress: Progress = silent, *, shared_motion_is_out: bool = False
+    result: Estimate, progress: Progress = silent, own: OwnWidths | None = None
 ) -> tuple[Estimate, JointOutcome | None]:
-    """Δg's result with its joint fit, or why that is withheld, unless the settings ask for none."""
+    """Δg's result with its joint fit, or why that is withheld, unless the settings ask for none.
+
+    `own` is given where the field's motion is out of the `result`.
+    """
     if not result.settings.joint:
         return result, None
     try:
-        outcome = fit_joint(result, progress, shared_motion_is_out=shared_motion_is_out)
+        outcome = fit_joint(
+            result,
+            progress,
+            shared_motion_is_out=own is not None,
+            steady_rise=own.steady_rise if own else 0.0,
+        )
     except Withheld as reason:
         return replace(result, joint_withheld=str(reason)), None
     return replace(result, joint=outcome.fit), outcome

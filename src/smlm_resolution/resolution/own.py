@@ -17,6 +17,8 @@ from smlm_resolution.table.localizations import Localizations
 # Δg is good to a percent with this many, and a second count of a large table would double the time.
 _MOST_ROWS = 400_000
 _EVEN_LAG_BINS = 48
+# A steady rise is looked for back to this fraction of the last lag, and counts from this many errors.
+_LATE_LAGS, _CLEAR_RISE = 100, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,19 @@ class OwnWidths:
     def ranges(self) -> np.ndarray:
         """[fitted lag bin, 2]."""
         return np.array(self.stage.measured.widths.ranges)
+
+    @property
+    def steady_rise(self) -> float:
+        """How much σ² gains a frame over the later lags, as in diffusion; 0 where it may be noise."""
+        widths = self.stage.measured.widths
+        lags = np.sqrt(self.ranges.prod(axis=1))
+        late = lags > lags[-1] / _LATE_LAGS
+        if late.sum() < 4:
+            return 0.0
+        weights = 1 / (widths.relative_error[late] ** 2 + 0.003**2)
+        lags = lags[late] - np.average(lags[late], weights=weights)
+        slope = self.variances[:, late] @ (weights * lags) / (weights @ lags**2)
+        return float(slope[0]) if slope[0] > _CLEAR_RISE * widths.replicates.error(slope) else 0.0
 
     def at(self, lags: np.ndarray) -> np.ndarray:
         """[copy, lag]."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from smlm_resolution.motion.blur import Blur
 from smlm_resolution.motion.search import Motion
-from smlm_resolution.resolution.joint import JointOutcome
+from smlm_resolution.resolution.joint import SURELY_FLAT, JointOutcome
 from smlm_resolution.resolution.own import OwnWidths
 from smlm_resolution.resolution.result import Lag
 
@@ -21,8 +21,6 @@ _FURTHER = 1.5
 # The joint fit assumes more than Δg. A hint of blur at long lags widens the interval, and only molecules that
 # clearly move change the number, which is then this much less sure than the fit says.
 _POSSIBLE, _LIKELY, _NOT_FLAT, _LEAST_HINT, _JOINT_DOUBT = 0.1, 0.55, 0.02, 0.04, 0.02
-SURELY_FLAT = 0.2
-"""A course that is this likely to be flat gives no hint of moving molecules. A still sample's is near 0.9."""
 
 
 @dataclass(frozen=True, eq=False)

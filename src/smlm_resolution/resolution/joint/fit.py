@@ -1,6 +1,6 @@
 """Running the joint fit, and deciding whether to believe it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from smlm_resolution.resolution.result import Estimate, JointFit, Lag
 _ROUNDS = 5
 # Far from its guess the linearised model promises too much, so longer steps in log variance count against it.
 _TRUSTED_STEP = 0.1
+_SURELY_ENDLESS = 0.98
 _DRAWS = 2000
 # The structure is equally strong at all lags, unless places bleach at different rates and the data show it.
 _STEADY, _UNSTEADY, _UNSTEADY_GAIN = 0.02, 0.15, 25.0
@@ -25,6 +26,8 @@ _WORST_CHI2 = 3.0
 _AGREEMENT = 0.1
 # Blur at longer lags can only add to the Δg value.
 _CLEARLY_BELOW = 0.95
+SURELY_FLAT = 0.2
+"""A course that is this likely to be flat gives no hint of moving molecules. A still sample's is near 0.9."""
 _CANNOT_FOLLOW = "Its model cannot follow σxy(τ) where Δg measures it. Correct any drift first."
 
 
@@ -47,10 +50,19 @@ class _Solution:
     likelihood: Likelihood
     score: float
 
+    @property
+    def settled(self) -> bool:
+        return self.score > self.posterior.log_evidence - 10
+
 
 @one_blas_thread()
-def fit_joint(result: Estimate, progress: Progress, *, shared_motion_is_out: bool = False) -> JointOutcome:
-    """Fit all lag bins of an estimate's counts at once."""
+def fit_joint(
+    result: Estimate, progress: Progress, *, shared_motion_is_out: bool = False, steady_rise: float = 0.0
+) -> JointOutcome:
+    """Fit all lag bins of an estimate's counts at once.
+
+    `steady_rise` is what σ² is seen to gain a frame where Δg ends, in nm².
+    """
     if result.correlation is None:
         raise Withheld("A saved result does not hold the counts for each tile. Estimate again.")
     if result.sigma_xy_ci95_nm is None:
@@ -65,7 +77,16 @@ def fit_joint(result: Estimate, progress: Progress, *, shared_motion_is_out: boo
         )
     try:
         chances = WITHOUT_SHARED_MOTION if shared_motion_is_out else ANY_TABLE
-        best = _search(data, spread, sigma_nm, result.lags, result.correlation.timeline, chances, progress)
+        best = _search(
+            data,
+            spread,
+            sigma_nm,
+            result.lags,
+            result.correlation.timeline,
+            chances,
+            steady_rise / sigma_nm**2,
+            progress,
+        )
     except (np.linalg.LinAlgError, RuntimeError) as error:
         raise Withheld("Its equations have no stable solution for these data.") from error
     chi2 = best.likelihood.chi2_per_point
@@ -77,9 +98,7 @@ def fit_joint(result: Estimate, progress: Progress, *, shared_motion_is_out: boo
     blurs = best.posterior.draw_peak_blurs(_DRAWS, np.random.default_rng(result.settings.seed))
     joint = _summary(data, sigma_nm * spread.sigma(blurs), chi2)
     _check_agreement(result, joint)
-    return JointOutcome(
-        joint, best.posterior.flat_chance, float(best.posterior.weight @ best.posterior.endless)
-    )
+    return JointOutcome(joint, best.posterior.flat_chance, best.posterior.endless_chance)
 
 
 def _search(
@@ -89,6 +108,7 @@ def _search(
     seen: tuple[Lag, ...],
     timeline: Timeline,
     chances: Chances,
+    steady_rise: float,
     progress: Progress,
 ) -> _Solution:
     """Start from Δg's own widths in `seen`, continued in several ways, and keep the best.
@@ -116,7 +136,20 @@ def _search(
     best = max(solutions, key=lambda solution: solution.score)
     progress(0.75, "Joint fit")
     unsteady = _solve(data, spread, prior, np.maximum(best.posterior.median(), spread.least_blur), _UNSTEADY)
-    return unsteady if unsteady.score > best.score + _UNSTEADY_GAIN else best
+    strength_spread = _STEADY
+    if unsteady.score > best.score + _UNSTEADY_GAIN:
+        best, strength_spread = unsteady, _UNSTEADY
+    if (
+        steady_rise
+        and best.posterior.flat_chance < SURELY_FLAT
+        and best.posterior.endless_chance < _SURELY_ENDLESS
+    ):
+        # Seen from a course that levels off, a far wider one looks less likely than it is.
+        guess = np.clip(steady_rise * np.concatenate((lags, ageing)), 0, 30)
+        endless = _solve(data, spread, prior.only_endless(), guess, strength_spread)
+        if endless.settled:
+            best = replace(best, posterior=best.posterior.with_endless(endless.posterior))
+    return best
 
 
 def _spread(result: Estimate) -> tuple[TwoGaussians, float]:

@@ -6,7 +6,7 @@ wobble, as one drift trajectory does around its expectation. Blurs are in units 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -108,6 +108,19 @@ class BlurMixture:
             flat,
         )
 
+    def only_endless(self) -> "BlurMixture":
+        """The candidates that never stop rising, which count whatever the chance of a flat course."""
+        return replace(self, log_weight=np.where(self.endless, self.log_weight, -np.inf), ruled_out=1.0)
+
+    def with_endless(self, other: "BlurMixture") -> "BlurMixture":
+        """This posterior, with its endless candidates replaced by those of another."""
+        own = ~self.endless
+        log_weight, mean, covariance, endless = (
+            np.concatenate((getattr(self, name)[own], getattr(other, name)))
+            for name in ("log_weight", "mean", "covariance", "endless")
+        )
+        return BlurMixture(log_weight, mean, covariance, endless, self.ruled_out, self.flat_chance)
+
     @property
     def log_evidence(self) -> float:
         """How well the candidates together explain the data."""
@@ -117,6 +130,11 @@ class BlurMixture:
     def weight(self) -> np.ndarray:
         """The candidates' probabilities."""
         return np.exp(self.log_weight - self.log_evidence)
+
+    @property
+    def endless_chance(self) -> float:
+        """That the blur never stops rising."""
+        return float(self.weight @ self.endless)
 
     def median(self) -> np.ndarray:
         """Each lag bin's weighted median over the candidates' means."""
