@@ -59,7 +59,7 @@ CAUSES = {
 PARTS = ("vibration", "drift", "distortion", "other")
 REAL = {
     "Origami": "dnapaint_3d_origami_picasso.hdf5",
-    "Six picked origami": "dnapaint_3d_origami_picasso.hdf5",
+    "Origami, six squares": "dnapaint_3d_origami_picasso.hdf5",
     "TPR": "dstorm_npc_tpr_leica.ascii",
     "Nuclear pores": "dstorm_npc_veatch.mat",
     "Mitochondria": "smlm_3d_mito_zola.csv",
@@ -73,6 +73,7 @@ OTHERS = ("shrink", "turn", "vibration", 30, 100, 300, 1000)
 
 
 def rms(errors):
+    errors = errors[np.isfinite(errors)]
     return (
         f"{np.sqrt(np.mean(np.square(errors))):.1f} ({errors[np.abs(errors).argmax()]:+.1f})"
         if len(errors)
@@ -141,7 +142,7 @@ def report_simulations(pool, seeds, only, verbose):
                 f"{column('held', None, motion, True).mean():.0%}",
                 f"{np.median(column('width', None, motion)):.1f}% (widest "
                 f"{column('width', None, motion).max():.1f})",
-                rms((causes := column("cause", None, motion))[np.isfinite(causes)]),
+                rms(column("cause", None, motion)),
                 f"{np.median(column('absent', None, motion)):.1f} (worst "
                 f"{column('absent', None, motion).max():.1f})",
                 f"{column('warned', None, motion).mean():.0%}",
@@ -155,7 +156,7 @@ def report_simulations(pool, seeds, only, verbose):
 @cache
 def real_table(folder, name):
     locs = sr.read(folder / REAL[name], **({"pixel_size_nm": 100} if name == "TPR" else {}))
-    if "picked" in name:
+    if "squares" in name:
         cell = np.unique(np.floor(locs.x / 1000) + 1j * np.floor(locs.y / 1000), return_inverse=True)[1]
         locs = locs.take(np.isin(cell, np.argsort(-np.bincount(cell))[:6]))
     return replace(locs, region=None), sr.estimate(replace(locs, region=None))
@@ -187,19 +188,30 @@ def added_motion(kind, locs, size_nm, rng):
 def with_motion(job):
     """The error in percent, and whether it is more than 12% low with nothing to say so.
 
-    The truth is the untouched table's curve plus the motion. That is added and subtracted in turn, so that
-    its overlap with the table's own drift cancels in the mean of the squares.
+    The truth is the untouched table's curve plus the motion, without any beads. The motion is added and
+    subtracted in turn, so that its overlap with the table's own drift cancels in the mean of the squares.
+    A refusal counts as a bound.
     """
     folder, name, kind, seed = job
     locs, base = real_table(folder, name)
     motion = added_motion(kind, locs, base.sigma_xy_nm, np.random.default_rng(seed))
     centres, widths = np.array([(lag.centre_frames, lag.sigma_xy_nm) for lag in base.whole_lags]).T
+    counted = np.ones(len(locs), bool)
+    for bead in base.fiducials:
+        counted &= np.hypot(locs.x - bead.x_nm, locs.y - bead.y_nm) > bead.radius_nm
     truth = whole_truth(
-        locs, motion, lambda lag: np.interp(lag, centres, widths), 25 * base.lags[0].sigma_xy_nm
+        locs.take(counted),
+        motion[counted],
+        lambda lag: np.interp(lag, centres, widths),
+        25 * base.lags[0].sigma_xy_nm,
     )
-    results = [
-        sr.estimate(replace(locs, x=locs.x + s * motion[:, 0], y=locs.y + s * motion[:, 1])) for s in (1, -1)
-    ]
+    try:
+        results = [
+            sr.estimate(replace(locs, x=locs.x + s * motion[:, 0], y=locs.y + s * motion[:, 1]))
+            for s in (1, -1)
+        ]
+    except sr.InputError:
+        return np.nan, True, False
     value = np.sqrt(np.mean([result.sigma_xy_nm**2 for result in results]))
     upper = np.sqrt(np.mean([(result.sigma_xy_ci95_nm or (0, np.inf))[1] ** 2 for result in results]))
     bound = any(result.lower_bound for result in results)

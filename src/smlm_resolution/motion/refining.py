@@ -29,6 +29,8 @@ _KNOTS_PER_PERIOD = 4
 # Faster motion is followed where it is this clear, and adds this share to the variance.
 _CLEAR, _WORTH_FOLLOWING = 4.0, 0.003
 _MOST_ROUNDS = 8
+# A drift as wide as the kernel hides its own pairs at first, so a hint of one gets these rounds to grow.
+_PROMISING, _PROMISING_ROUNDS = 1.5, 2
 # A burst's rows count for no more than this many, as a bright molecule's errors are not all independent.
 _MOST_EFFECTIVE_ROWS = 100
 _JUMP_SIGMAS, _JUMP_ERRORS, _MOST_JUMPS = 1.2, 5.0, 8
@@ -133,7 +135,8 @@ def refine(rows: Rows, rough: RoughDrift, plan: Plan, progress: Progress) -> Ref
             drifts, moved = [common, common], np.inf
         if found:
             jumps, drifts, smoothness = sorted([*jumps, *found]), [common, common], None
-        settled = moved < _SETTLED_SIGMAS * sigma or not (fit.agreement > AGREED or distorted)
+        worth_going_on = _PROMISING if done < _PROMISING_ROUNDS else AGREED
+        settled = moved < _SETTLED_SIGMAS * sigma or not (fit.agreement > worth_going_on or distorted)
         if settled and not found and not widened and wanted == count and windowed == bool(plan.window_frames):
             break
         count = wanted

@@ -1,6 +1,7 @@
 """NumPy and JSON files as trees."""
 
 import json
+import math
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -21,7 +22,9 @@ def load_npy(path: Path, *, mapped: bool) -> Tree:
     """Map the file, which also rules out unpickling. Windows cannot delete a file that stays `mapped`."""
     try:
         array: np.ndarray = np.lib.format.open_memmap(path, "r", max_header_size=limits.MAX_LINE_BYTES)
-    except (ValueError, TypeError, SyntaxError, OverflowError, TokenError) as error:
+    except (ValueError, TypeError, SyntaxError, OverflowError, TokenError, OSError) as error:
+        if isinstance(error, OSError) and not _too_short(path):
+            raise
         if "Python objects" not in str(error):
             raise cut_short("it does not hold the array that its header gives") from error
         raise InputError(
@@ -30,6 +33,17 @@ def load_npy(path: Path, *, mapped: bool) -> Tree:
         ) from error
     array = array if mapped else np.array(array)
     return _fields(array) if array.dtype.names else {"column": array}
+
+
+def _too_short(path: Path) -> bool:
+    """Windows answers a map beyond the file's end with "not enough memory"."""
+    with path.open("rb") as file:
+        version = np.lib.format.read_magic(file)
+        read = (
+            np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+        )
+        shape, _, dtype = read(file, max_header_size=limits.MAX_LINE_BYTES)
+        return file.tell() + math.prod(shape) * dtype.itemsize > path.stat().st_size
 
 
 def _fields(array: np.ndarray) -> Tree:
