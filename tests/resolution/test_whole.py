@@ -150,3 +150,21 @@ def test_a_turn_that_is_too_large_to_follow_in_a_small_real_table_gives_a_bound(
     assert not sr.estimate(locs, joint=False).lower_bound
     turned = sr.estimate(replace(locs, x=locs.x + motion[:, 0], y=locs.y + motion[:, 1]), joint=False)
     assert turned.lower_bound and turned.has_warning("unlinked")
+
+
+def test_a_cropped_table_whose_repeats_end_early_allows_for_later_blinks(npc):
+    locs, base = npc
+    x, y = np.median(locs.x), np.median(locs.y)
+    for left in (x - 2400, x - 1200, x, x + 1200):
+        box = shapely.box(left, y - 600, left + 1200, y + 600)
+        cropped = sr.estimate(replace(locs.take(shapely.contains_xy(box, locs.x, locs.y)), region=None))
+        assert cropped.lower_bound or cropped.sigma_xy_ci95_nm[1] > base.delta_g.sigma_xy_nm
+
+
+def test_molecules_that_diffuse_and_bleach_fast_get_an_interval_that_reaches_the_truth():
+    scene = {"structure": "filaments", "photophysics": "dstorm-fast", "n_localizations": 100_000, "seed": 1}
+    made = sr.simulate(**scene, diffusion_nm2_per_s=0.2)
+    truth = whole_truth(sr.simulate(**scene).locs, made.motion_nm, lambda lag: np.sqrt(100 + 0.02 * lag), 250)
+    result = sr.estimate(made.locs)
+    assert result.delta_g.sigma_xy_ci95_nm[1] < 0.9 * truth < truth < result.sigma_xy_ci95_nm[1]
+    assert "move" in result.verdict or "moving" in result.verdict

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numba import njit
+from numpy.typing import ArrayLike, DTypeLike
 
 
 def compiled(*, inner: bool = False, **options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -26,8 +27,8 @@ def compiled(*, inner: bool = False, **options: Any) -> Callable[[Callable[..., 
     return decorate
 
 
-def fixed(values: np.ndarray) -> np.ndarray:
+def fixed(values: ArrayLike, dtype: DTypeLike = np.float64) -> np.ndarray:
     """Contiguous and read-only, as a table's columns are, so that a kernel is compiled only once."""
-    view = np.ascontiguousarray(values, np.float64).view()
+    view = np.ascontiguousarray(values, dtype).view()
     view.flags.writeable = False
     return view

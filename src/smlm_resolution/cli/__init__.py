@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 def main(args: Sequence[str] | None = None) -> None:
     """Run the command and exit: 0 with a result, 1 where the input gives none, 2 for wrong usage."""
-    if args is None:
+    if args is None and sys.argv[1:2] not in ([], ["gui"], ["demo"]):
         # The process is ours. Importing and compiling make many objects that live on, and searching those for
         # garbage, again and again and once more at the exit, would be a good part of a short run.
         gc.set_threshold(50_000)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smlm_resolution._support.compiling import compiled
+from smlm_resolution._support.compiling import compiled, fixed
 from smlm_resolution._support.threads import thread_map
 from smlm_resolution.pairs.clock import Clock
 from smlm_resolution.pairs.simd import LANES
@@ -68,8 +68,7 @@ def sort_into_strips(
         ids,
         starts,
     )
-    depth = np.zeros(0, np.float32) if z is None else z.view()
-    depth.flags.writeable = False
+    depth = fixed(() if z is None else z, np.float32)
     scales = (units_per_nm(reach_nm), COLUMNS_PER_REACH * per_nm, clock.first_frame, clock.ticks_per_frame)
 
     def scatter(k: int) -> None:

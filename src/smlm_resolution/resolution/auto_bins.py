@@ -31,7 +31,8 @@ _ROUND_WIDTHS = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 _SIGNIFICANT = 6.0
 _PRECISE = 0.12
 _FAINTEST = 0.15
-_STILL_STRONG = 3.0
+STILL_STRONG = 3.0
+"""A peak that is this high beside the reference has not faded."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +132,7 @@ def _choose_lags(replicates: Replicates, rule: FitRule) -> tuple[Widths, bool] |
             if len(kept):
                 settled = [cut for cut in cuts if edges[cut] <= ranges[stop - 1][1]]
                 # Where noise ends a strong signal early, keep these bins and merge only the later ones.
-                if 2 * settled[-1] > latest or not (trial.contrast[stop : stop + 1] > _STILL_STRONG).any():
+                if 2 * settled[-1] > latest or not (trial.contrast[stop : stop + 1] > STILL_STRONG).any():
                     break
     return best
 

@@ -66,11 +66,9 @@ class Measured:
             *diagnoses.unlinked(base.source, motion, self.reason),
             *([diagnoses.no_plateau(True)] * self.curve.rising),
         ]
-        if not limits and hides_distortion(own, motion):
-            limits.append(diagnoses.vague())
-        bound = bool(limits) or base.pixel_locked
-        whole = combine(own, self.curve, lateral := shared(0, 1), bound=bound)
-        if whole.vague and not bound:
+        bound, hidden = bool(limits) or base.pixel_locked, hides_distortion(own, motion)
+        whole = combine(own, self.curve, lateral := shared(0, 1), bound=bound or hidden)
+        if not limits and (hidden or (whole.vague and not bound)):
             limits.append(diagnoses.vague())
         budget, intervals, cause, mended_nm = make_budget(
             own, self.curve, lateral, whole, motion, corrected=corrected
@@ -79,7 +77,7 @@ class Measured:
             base,
             sigma_xy_nm=whole.sigma_nm,
             sigma_xy_ci95_nm=whole.interval_nm,
-            lower_bound=bound or whole.vague,
+            lower_bound=bound or bool(limits),
             delta_g=DeltaG(base.sigma_xy_nm, base.sigma_xy_ci95_nm, base.lower_bound),
             whole_lags=whole_lags(own, whole),
             budget=budget,

@@ -59,7 +59,7 @@ def _of_budget(result: Estimate) -> str:
                 f", with {quote(budget.other_nm or 0)} from later blinks or from motion too fast to follow"
             )
     if _may_move(result):
-        sentences.append("Molecules may move on their own, and the interval allows for it")
+        sentences.append("Later blinks or moving molecules may add more, and the interval allows for it")
     limits = [result.budget_ci95_nm.drift_nm, result.budget_ci95_nm.distortion_nm]
     if result.lower_bound:
         sentences.append("More blur cannot be ruled out, so this is a lower bound")

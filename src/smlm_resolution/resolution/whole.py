@@ -6,6 +6,7 @@ import numpy as np
 
 from smlm_resolution.motion.blur import Blur
 from smlm_resolution.motion.search import Motion
+from smlm_resolution.resolution.auto_bins import STILL_STRONG
 from smlm_resolution.resolution.joint import SURELY_FLAT, JointOutcome
 from smlm_resolution.resolution.own import OwnWidths
 from smlm_resolution.resolution.result import Lag
@@ -18,6 +19,9 @@ _TOO_VAGUE = 0.3
 _HIDDEN_ERRORS = 3
 # A region borrows the field's later lags if those reach this many times as far as its own.
 _FURTHER = 1.5
+# On real dyes σ grows by up to this share over this many frames, as the dim ends of blinks come in. Data may
+# have missed that if their last peak is still strong, and their plateau's error this large.
+_LATER_BLINKS, _LEVEL_FRAMES, _NOISY = 0.45, 50, (0.015, 0.03)
 # The joint fit assumes more than Δg. A hint of blur at long lags widens the interval, and only molecules that
 # clearly move change the number, which is then this much less sure than the fit says.
 _POSSIBLE, _LIKELY, _NOT_FLAT, _LEAST_HINT, _JOINT_DOUBT = 0.1, 0.55, 0.02, 0.04, 0.02
@@ -121,7 +125,18 @@ def own_curve(own: OwnWidths, field: OwnWidths | None, joint: JointOutcome | Non
         growth = field.at(lags)[0] / (field.at(seen)[0] @ own.pooled)
         growth = np.where(lags >= own.ranges[own.first_pooled, 0], growth, 1)
         return OwnCurve(variances * growth, doubt + variances[0] * np.abs(growth - 1) / 2, field.rising)
-    return OwnCurve(variances, doubt, own.rising)
+    return OwnCurve(variances, np.maximum(doubt, _unseen_blinks(own) * (lags >= last)), own.rising)
+
+
+def _unseen_blinks(own: OwnWidths) -> float:
+    """What σ² could still gain where too few pairs end Δg early, while its peak is strong."""
+    widths = own.stage.measured.widths
+    if not widths.contrast[-1] > STILL_STRONG:
+        return 0.0
+    noisy = np.interp(widths.replicates.error(np.log(own.plateau) / 2), _NOISY, (0, 1))
+    seen = np.log(np.sqrt(own.ranges[own.first_pooled :].prod(axis=1))) @ own.pooled
+    unseen = max(1 - seen / np.log(_LEVEL_FRAMES), 0)
+    return float(own.plateau[0] * ((1 + _LATER_BLINKS * noisy * unseen) ** 2 - 1))
 
 
 def combine(own: OwnWidths, curve: OwnCurve, shared: Shared, *, bound: bool) -> Whole:

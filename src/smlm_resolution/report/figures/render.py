@@ -10,7 +10,7 @@ import shapely
 from scipy.ndimage import gaussian_filter
 from shapely.geometry.base import BaseGeometry
 
-from smlm_resolution._support.compiling import compiled
+from smlm_resolution._support.compiling import compiled, fixed
 from smlm_resolution.sample.fiducials import Fiducial
 from smlm_resolution.table.localizations import Localizations
 from smlm_resolution.table.regions import field_bounds
@@ -103,8 +103,7 @@ def render(
     pixel = pixel_nm or max((right - left) / pixels, (bottom - top) / pixels, spot / 3)
     shape = [max(math.ceil(side / pixel - 1e-6), 1) for side in (bottom - top, right - left)]
     sums = np.zeros((1 if values is None else 2, *shape), np.float32)
-    weights = np.ascontiguousarray(() if values is None else values, np.float32).view()
-    weights.flags.writeable = False
+    weights = fixed(() if values is None else values, np.float32)
     _count(locs.x, locs.y, weights, left, top, 1 / pixel, sums)
     blur = spot / pixel if pixel_nm else max(spot / pixel, LEAST_BLUR_PIXELS)
     image, *summed = gaussian_filter(sums, blur, mode="constant", truncate=3, axes=(1, 2))
