@@ -57,6 +57,9 @@ def analysis_command(analysis: Analysis) -> Callable[..., None]:
             [*table.files, table.roi.roi_file, *(Path(name) for name in further if name)],
             [figure, *(path for own in paths.values() for path in own)],
         )
+        from smlm_resolution.pairs.ahead import compile_ahead
+
+        compile_ahead()
         locs: Any
         locs, roi, settings = (
             _repeated(analysis, repeat, table, settings) if repeat else (*table.load(), settings)

@@ -15,6 +15,7 @@ from smlm_resolution._support.progress import Progress, silent
 from smlm_resolution._support.threads import available_threads
 from smlm_resolution.options.edges import rising, whole_lags
 from smlm_resolution.pairs import kernel
+from smlm_resolution.pairs.ahead import wait_for_counter
 from smlm_resolution.pairs.clock import Clock, Crossing
 from smlm_resolution.pairs.simd import GROUP
 from smlm_resolution.pairs.strips import (
@@ -220,6 +221,7 @@ def _count(
             "in memory. Use fewer bins or larger tiles."
         )
     counts = np.zeros((len(tiles), len(lags) + 1, shape.size + 1), np.int64)
+    wait_for_counter()
     _run(strips, runs, shape.bins(clock.thresholds(lags)), counts.reshape(len(tiles), -1), threads, progress)
     members = np.bincount(runs[:, 3], runs[:, 2] - runs[:, 1]).astype(np.int64)
     return PairCounts(shape.edges_nm, lags, counts[:, 1:-1, :-1], side_nm, tiles, members)
