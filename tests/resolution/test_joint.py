@@ -9,7 +9,7 @@ from smlm_resolution._support.progress import silent
 from smlm_resolution.resolution.joint import Withheld, fit_joint
 from smlm_resolution.resolution.joint.data import JointData
 from smlm_resolution.resolution.joint.likelihood import Likelihood, linearised_likelihood
-from smlm_resolution.resolution.joint.prior import BlurMixture
+from smlm_resolution.resolution.joint.prior import ANY_TABLE, Courses
 from smlm_resolution.resolution.joint.spread import TwoGaussians
 from smlm_resolution.simulation.truth import same_molecule_widths
 
@@ -97,7 +97,7 @@ def test_the_posterior_follows_a_direct_measurement_of_the_blur(size):
     blur = np.tile(size * -np.expm1(-lags / 200), 2)
     response = np.eye(24) / 0.02
     likelihood = Likelihood(response, response @ blur, 0.0, 1.0)
-    posterior = BlurMixture.prior(lags, lags, 5000).posterior(likelihood)
+    posterior = Courses.of(lags, lags, 5000, ANY_TABLE).posterior(likelihood)
     assert posterior.median() == pytest.approx(blur, abs=0.03)
     assert not posterior.endless[posterior.weight.argmax()]
 

@@ -22,7 +22,7 @@ class Design:
         means = csr_array((shares, bursts.burst, rows), shape=(len(frame), len(bursts))).T.tocsr()
         self.of_bursts = means @ self.of_rows
         self.centres = means @ values
-        self.offsets = values - self.centres[bursts.burst]
+        self.offsets = values - self.centres.take(bursts.burst, axis=0)
         self.row_shares = self.of_rows.sum(axis=0) / len(frame)
 
     def places(self, drift: np.ndarray) -> np.ndarray:
@@ -31,7 +31,7 @@ class Design:
 
     def residuals(self, drift: np.ndarray) -> np.ndarray:
         """Each row's offset from its burst, without `drift`."""
-        return self.offsets - self.of_rows @ drift + (self.of_bursts @ drift)[self.bursts.burst]
+        return self.offsets - self.of_rows @ drift + (self.of_bursts @ drift).take(self.bursts.burst, axis=0)
 
 
 class Equations:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from smlm_resolution.motion.trajectory import Trajectory
-from smlm_resolution.pairs.neighbours import sampled_pairs
+from smlm_resolution.pairs.neighbours import sampled_pairs, steps_between
 
 HALF_STEP = 0.01
 """A jump's two knots lie this many frames before and after it."""
@@ -60,13 +60,10 @@ def with_jump(
     # Each round leaves fewer rows in doubt, and the others join the map that judges them.
     while high > low:
         rows = np.arange(low, high, 1 + (high - low) // _MOST_ROWS)
-        known = np.r_[
-            0 : low : 1 + len(frame) // _MAPPED_ROWS, high : len(frame) : 1 + len(frame) // _MAPPED_ROWS
-        ]
-        known = np.union1d(
-            known, np.r_[max(low - _NEARBY_ROWS, 0) : low, high : min(high + _NEARBY_ROWS, len(frame))]
-        )
-        mapped = at(time).corrected(nm[known, :2], frame[known])
+        known, step = np.zeros(len(frame), bool), 1 + len(frame) // _MAPPED_ROWS
+        known[:low:step] = known[high::step] = True
+        known[max(low - _NEARBY_ROWS, 0) : low] = known[high : high + _NEARBY_ROWS] = True
+        mapped = at(time).corrected(nm[:, :2].compress(known, axis=0), frame[known])
         early, late = (
             _support(side.corrected(nm[rows, :2], frame[rows]), mapped, width_nm) for side in sides
         )
@@ -90,5 +87,6 @@ def with_jump(
 def _support(points: np.ndarray, known: np.ndarray, width_nm: float) -> np.ndarray:
     """How well each point fits the map: it grows only slowly with the number of its neighbours."""
     own, other = sampled_pairs(points, known, 3.5 * width_nm, 200, 0)
-    squared = ((points[own] - known[other]) ** 2).sum(axis=1)
+    dx, dy = steps_between(known, other, points, own).T
+    squared = dx**2 + dy**2
     return np.log1p(3 * np.bincount(own, np.exp(-squared / (2 * width_nm**2)), len(points)))

@@ -15,6 +15,7 @@ from smlm_resolution.motion.refining import Refined
 from smlm_resolution.motion.rows import Rows
 from smlm_resolution.motion.tracking import RoughDrift
 from smlm_resolution.motion.trajectory import Trajectory
+from smlm_resolution.pairs.neighbours import steps_between
 
 FEW_BREAKS = 3
 """Up to this many untied times point to breaks; more, to a sample in which nothing lasts."""
@@ -51,7 +52,7 @@ def untied_times(fit: Fit, rows: Rows, shifts: list) -> tuple[float, ...]:
             own_rows = by_burst[block == k]
             response[k] += own_rows.sum(axis=0)
             variance[k] += (np.cumsum(own_rows[:, ::-1], axis=1)[:, ::-1] ** 2).sum(axis=0)
-        steps = places[pairs.later] - places[pairs.earlier]
+        steps = steps_between(places, pairs.earlier, places, pairs.later)
         bend = 2 * (load - slope) / np.maximum((steps**2).sum(axis=1), 1e-12)
         tensor += load.sum() * np.eye(2) - (steps.T * bend) @ steps
     weakest, strongest = np.linalg.eigvalsh(tensor)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smlm_resolution.pairs.neighbours import nearest, sampled_pairs
+from smlm_resolution.pairs.neighbours import nearest, sampled_pairs, steps_between
 
 _REACH_NM, _REACH_WIDTHS = 450.0, 7.5
 _MOST_SPOTS = 500
@@ -50,9 +50,9 @@ def match_nearby(
     own, other = sampled_pairs(spots, known, reach_nm, _CANDIDATES, 0)
     if not len(own):
         return None
-    steps = spots[own] - known[other]
+    steps = steps_between(known, other, spots, own)
     # A spot with many neighbours must not outvote the others.
-    votes = np.bincount(own)[own] ** -0.5
+    votes = (np.maximum(np.bincount(own), 1) ** -0.5).take(own)
     cell = np.floor(spots / _PLACE_NM)
     place = np.unique(cell[:, 0] + 1j * cell[:, 1], return_inverse=True)[1][own]
     for width in widths_nm:
@@ -111,11 +111,11 @@ def _two_peaks(
 
 
 def _summit(steps: np.ndarray, votes: np.ndarray, centre: np.ndarray, width_nm: float) -> np.ndarray:
-    close = np.abs(steps - centre).max(axis=1) < 5 * width_nm
-    steps, votes = steps[close], votes[close]
+    close = np.maximum(abs(steps[:, 0] - centre[0]), abs(steps[:, 1] - centre[1])) < 5 * width_nm
+    steps, votes = steps.compress(close, axis=0), votes[close]
     for _ in range(4):
         offsets = steps - centre
-        used = np.minimum((offsets**2).sum(axis=1) / (3 * width_nm) ** 2, 1)
+        used = np.minimum((offsets[:, 0] ** 2 + offsets[:, 1] ** 2) / (3 * width_nm) ** 2, 1)
         squared = votes * (1 - used) ** 2
         if (total := squared @ (1 - used)) > 0:
             # Newton's step: on a high background, the mean alone would hardly move.

@@ -16,7 +16,7 @@ from smlm_resolution._support.threads import available_threads, thread_map
 from smlm_resolution.motion.bursts import Bursts
 from smlm_resolution.motion.halves import Halves
 from smlm_resolution.motion.plan import Plan
-from smlm_resolution.pairs.neighbours import sampled_pairs
+from smlm_resolution.pairs.neighbours import sampled_pairs, steps_between
 from smlm_resolution.pairs.tiles import tile_codes
 
 LAG_RANGES = np.array([1 / 48, 1 / 12, 1 / 4])
@@ -160,15 +160,15 @@ class Pairing:
         radius = _WIDTHS_IN_RADIUS * np.sqrt(largest)
         radius += max(_MARGIN * radius, self._slack_nm)
         own, other = sampled_pairs(bursts.nm[anchors], bursts.nm[usable], radius, each, self._plan.seed)
-        earlier, later = anchors[own], usable[other]
+        earlier, later = anchors.take(own), usable.take(other)
         neighbours = np.bincount(earlier, minlength=len(bursts))
         # Closer in time, the nearest would have been joined, which leaves a hole where the peak should be.
-        kept = np.flatnonzero(bursts.ends[0, later] - bursts.ends[1, earlier] > self._plan.gap_frames)
+        kept = np.flatnonzero(bursts.ends[0][later] - bursts.ends[1][earlier] > self._plan.gap_frames)
         earlier, later = earlier[kept], later[kept]
         variance = np.minimum(width_nm**2 + sigma**2 * (self._errors[earlier] + self._errors[later]), largest)
         # By the pair's middle, which its displacement does not depend on. Cutting the bursts into tiles would
         # make edges that are sharpest under whatever drift they were cut with.
-        half = self._halves.of((bursts.nm[earlier] + bursts.nm[later]) / 2)
+        half = self._halves.of((bursts.nm.take(earlier, axis=0) + bursts.nm.take(later, axis=0)) / 2)
         lag = (bursts.frame[later] - bursts.frame[earlier]) / np.ptp(bursts.ends)
         shared = neighbours[earlier] if step > 1 else (neighbours[earlier] + neighbours[later]) / 2
         return Partners(
@@ -212,7 +212,7 @@ def measure_yield(partners: Partners, places: Sequence[np.ndarray], bursts: Burs
         own = np.flatnonzero(partners.half == half)
         nm, pairs = places[1 - half], partners.take(own)
         _, load[own], slope[own] = pairs.pull(nm)
-        pulls[own] = load[own, None] * (nm[pairs.later] - nm[pairs.earlier])
+        pulls[own] = load[own, None] * steps_between(nm, pairs.earlier, nm, pairs.later)
     group = partners.lag_range.astype(np.intp) * count + partners.earlier
 
     def by_burst(values: np.ndarray) -> np.ndarray:

@@ -90,7 +90,7 @@ def refine(rows: Rows, rough: RoughDrift, plan: Plan, progress: Progress) -> Ref
         )
         pairing = Pairing(bursts, molecules, places, depths, halves, plan)
         partners, width_nm, widened = pairing.best(wide=not done)
-        weights = _weights(still - bursts.nm[bursts.burst], bursts, molecules, sigma)
+        weights = _weights(still - bursts.nm.take(bursts.burst, axis=0), bursts, molecules, sigma)
         equations = both_equations(design, weights, half_of, partners, places)
         if windowed:
             smoothness = Smoothness.slight(knots)

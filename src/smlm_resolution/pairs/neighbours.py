@@ -50,6 +50,11 @@ def sampled_pairs(
     return one[:found], other[:found]
 
 
+def steps_between(starts: np.ndarray, one: np.ndarray, ends: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """``ends[other] - starts[one]``: numpy takes short rows far faster than it indexes them."""
+    return ends.take(other, axis=0) - starts.take(one, axis=0)
+
+
 @compiled()
 def _sampled_pairs(
     points: np.ndarray,

@@ -9,7 +9,13 @@ from smlm_resolution._support.threads import one_blas_thread
 from smlm_resolution.pairs.clock import Timeline
 from smlm_resolution.resolution.joint.data import JointData
 from smlm_resolution.resolution.joint.likelihood import Likelihood, linearised_likelihood
-from smlm_resolution.resolution.joint.prior import ANY_TABLE, WITHOUT_SHARED_MOTION, BlurMixture, Chances
+from smlm_resolution.resolution.joint.prior import (
+    ANY_TABLE,
+    WITHOUT_SHARED_MOTION,
+    BlurMixture,
+    Chances,
+    Courses,
+)
 from smlm_resolution.resolution.joint.spread import TwoGaussians
 from smlm_resolution.resolution.result import Estimate, JointFit, Lag
 
@@ -118,7 +124,7 @@ def _search(
     starts, stops = data.edges_frames[:-1], data.edges_frames[1:]
     lags = (starts + np.minimum(stops - 1, 2 * starts)) / 2
     ageing = timeline.ageing(lags)
-    prior = BlurMixture.prior(lags, ageing, float(np.average(lags, weights=data.pairs)), chances)
+    prior = Courses.of(lags, ageing, float(np.average(lags, weights=data.pairs)), chances)
     seen_lags = np.array([lag.centre_frames for lag in seen])
     seen_blur = np.maximum(np.array([lag.sigma_xy_nm / sigma_nm for lag in seen]) ** 2 - 1, 0)
     level = np.interp(lags, seen_lags, seen_blur)
@@ -165,7 +171,7 @@ def _spread(result: Estimate) -> tuple[TwoGaussians, float]:
 
 
 def _solve(
-    data: JointData, spread: TwoGaussians, prior: BlurMixture, blur: np.ndarray, strength_spread: float
+    data: JointData, spread: TwoGaussians, prior: Courses, blur: np.ndarray, strength_spread: float
 ) -> _Solution:
     """Linearise, find the likeliest course, and repeat until the two agree. The best round is kept."""
     rounds = []

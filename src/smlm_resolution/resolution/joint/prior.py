@@ -47,70 +47,80 @@ WITHOUT_SHARED_MOTION = Chances(0.55, 0.15, 1e-4, 0.3, 0.05)
 
 
 @dataclass(frozen=True, eq=False)
-class BlurMixture:
-    """Gaussian candidates for each lag bin's blur: of a molecule's own peak, and then of the structure."""
+class Courses:
+    """The prior: kinds of courses [kind, ...], each at all of `_SIZES`, with `log_weight` [kind, size].
+
+    At a size s, the blurs are Gaussian, with mean ``s * shape + base`` and covariance
+    ``s² * wobble + base_wobble``. Each lag bin has two: its own peak's, and then the structure's.
+    """
 
     log_weight: np.ndarray
-    mean: np.ndarray
-    covariance: np.ndarray
+    shape: np.ndarray
+    wobble: np.ndarray
+    base: np.ndarray
+    base_wobble: np.ndarray
     endless: np.ndarray
     ruled_out: float
-    flat_chance: float = 1.0
 
     @classmethod
-    def prior(
-        cls, lags: np.ndarray, ageing: np.ndarray, typical_lag: float, chances: Chances = ANY_TABLE
-    ) -> "BlurMixture":
-        """The prior, for lag bins centred on `lags`, whose pairs are older by `ageing`."""
-        chance, mean, covariance, endless = (
-            np.array(c) for c in zip(*_candidates(lags, ageing, typical_lag, chances), strict=True)
+    def of(cls, lags: np.ndarray, ageing: np.ndarray, typical_lag: float, chances: Chances) -> "Courses":
+        """For lag bins centred on `lags`, whose pairs are older by `ageing`."""
+        chance, shape, wobble, base, endless = (
+            np.array(2 * c) for c in zip(*_kinds(lags, ageing, typical_lag, chances), strict=True)
         )
-        covariance += 1 + _JITTER**2 * np.tile(np.eye(len(lags)), (2, 2))
-        early = np.tile(_EARLY_SIZE * np.exp(-lags / _EARLY_FRAMES[:, None]), 2)
-        return cls(
-            np.log(np.outer([1 - _EARLY_CHANCE, _EARLY_CHANCE], chance).ravel()),
-            np.vstack((mean, mean)),
-            np.concatenate((covariance, covariance + early.T @ early)),
-            np.tile(endless, 2),
-            chances.ruled_out,
+        base_wobble = base[:, :, None] * base[:, None] + 1 + _JITTER**2 * np.tile(np.eye(len(lags)), (2, 2))
+        early, half = np.tile(_EARLY_SIZE * np.exp(-lags / _EARLY_FRAMES[:, None]), 2), len(chance) // 2
+        base_wobble[half:] += early.T @ early
+        chance *= np.repeat([1 - _EARLY_CHANCE, _EARLY_CHANCE], half)[:, None]
+        with np.errstate(divide="ignore"):
+            return cls(np.log(chance), shape, wobble, base, base_wobble, endless, chances.ruled_out)
+
+    def only_endless(self) -> "Courses":
+        """Those that never stop rising, which count whatever the chance of a flat course."""
+        return replace(
+            self, log_weight=np.where(self.endless[:, None], self.log_weight, -np.inf), ruled_out=1.0
         )
 
     def posterior(self, likelihood: Likelihood) -> "BlurMixture":
         """The posterior, without the candidates that no longer matter."""
         response = likelihood.response
-        seen = response @ self.covariance
-        total = seen @ response.T + np.eye(len(response))
-        surprise = likelihood.observed - self.mean @ response.T
-        # The last row of a bordered Cholesky factor is the whitened surprise.
-        bordered = np.block(
-            [
-                [total, surprise[:, :, None]],
-                [surprise[:, None, :], 1 + (surprise**2).sum(axis=1)[:, None, None] * 2],
-            ]
-        )
-        root = np.linalg.cholesky(bordered)
-        log_size = np.log(np.diagonal(root, axis1=1, axis2=2)[:, :-1]).sum(axis=1)
+        # One basis makes a kind's noise white and its wobble diagonal, and so serves all its sizes.
+        root = np.linalg.cholesky(response @ self.base_wobble @ response.T + np.eye(len(response)))
+        white = np.linalg.inv(root)
+        seen = white @ response
+        values, vectors = np.linalg.eigh(seen @ self.wobble @ seen.transpose(0, 2, 1))
+        basis = vectors.transpose(0, 2, 1) @ white
+        variance = 1 + _SIZES[:, None] ** 2 * np.maximum(values, 0)[:, None]
+        means = _SIZES[:, None] * self.shape[:, None] + self.base[:, None]
+        surprise = (likelihood.observed - means @ response.T) @ basis.transpose(0, 2, 1)
         log_weight = (
-            self.log_weight + likelihood.log_evidence - 0.5 * (root[:, -1, :-1] ** 2).sum(axis=1) - log_size
+            self.log_weight
+            + likelihood.log_evidence
+            - (surprise**2 / variance + np.log(variance)).sum(axis=2) / 2
+            - np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1, keepdims=True)
         )
-        flat = float(np.exp(log_weight[~self.mean.any(axis=1)].max() - np.logaddexp.reduce(log_weight)))
+        flat = float(
+            np.exp(log_weight[~self.shape.any(axis=1)].max() - np.logaddexp.reduce(log_weight, None))
+        )
         if flat > self.ruled_out:
             log_weight[self.endless] = -np.inf
-        kept = log_weight > log_weight.max() - 8
-        gain = np.linalg.solve(total[kept], seen[kept]).transpose(0, 2, 1)
-        mean = self.mean[kept] + (gain @ surprise[kept, :, None])[..., 0]
-        return BlurMixture(
-            log_weight[kept],
-            mean,
-            self.covariance[kept] - gain @ seen[kept],
-            self.endless[kept],
-            self.ruled_out,
-            flat,
-        )
+        kind, size = kept = np.nonzero(log_weight > log_weight.max() - 8)
+        covariance = _SIZES[size, None, None] ** 2 * self.wobble[kind] + self.base_wobble[kind]
+        shared = (basis @ response)[kind] @ covariance
+        gain = (shared / variance[kept][..., None]).transpose(0, 2, 1)
+        mean = means[kept] + (gain @ surprise[kept][..., None])[..., 0]
+        return BlurMixture(log_weight[kept], mean, covariance - gain @ shared, self.endless[kind], flat)
 
-    def only_endless(self) -> "BlurMixture":
-        """The candidates that never stop rising, which count whatever the chance of a flat course."""
-        return replace(self, log_weight=np.where(self.endless, self.log_weight, -np.inf), ruled_out=1.0)
+
+@dataclass(frozen=True, eq=False)
+class BlurMixture:
+    """The posterior: Gaussian candidates for the blurs, and the chance that the course is flat."""
+
+    log_weight: np.ndarray
+    mean: np.ndarray
+    covariance: np.ndarray
+    endless: np.ndarray
+    flat_chance: float
 
     def with_endless(self, other: "BlurMixture") -> "BlurMixture":
         """This posterior, with its endless candidates replaced by those of another."""
@@ -119,7 +129,7 @@ class BlurMixture:
             np.concatenate((getattr(self, name)[own], getattr(other, name)))
             for name in ("log_weight", "mean", "covariance", "endless")
         )
-        return BlurMixture(log_weight, mean, covariance, endless, self.ruled_out, self.flat_chance)
+        return BlurMixture(log_weight, mean, covariance, endless, self.flat_chance)
 
     @property
     def log_evidence(self) -> float:
@@ -152,15 +162,15 @@ class BlurMixture:
         )
 
 
-def _candidates(
+def _kinds(
     lags: np.ndarray, ageing: np.ndarray, typical_lag: float, chances: Chances
-) -> Iterator[tuple[float, np.ndarray, np.ndarray, bool]]:
-    """Each course's chance, mean and covariance, and whether it is endless."""
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, bool]]:
+    """Each kind's chance at each size, its shape, wobble and base, and whether it is endless."""
     times = np.geomspace(min(3 * lags[0], typical_lag / 12), typical_lag / 5, _N_TIMES)
     levelling = np.tile(np.expm1(-lags / times[:, None]) / np.expm1(-typical_lag / times[:, None]), 2)
     linear, none = lags / typical_lag, np.zeros(2 * len(lags))
     nearness = np.tile(np.exp(-np.abs(np.subtract.outer(np.log(lags), np.log(lags)))), (2, 2))
-    yield chances.no_rise, none, np.outer(none, none), False
+    yield chances.no_rise * np.eye(len(_SIZES))[0], none, np.outer(none, none), none, False
 
     drifts = [
         *zip(chances.levels_off * _log_normal(times, typical_lag / 25, 1.6), levelling, strict=True),
@@ -168,8 +178,7 @@ def _candidates(
     ]
     for k, (chance, shape) in enumerate(drifts):
         wobble = np.outer(shape, shape) * (_SIZE_STEP**2 + _WOBBLE**2 * nearness)
-        for size, share in zip(_SIZES, _log_normal(_SIZES, 0.5, 1.2), strict=True):
-            yield chance * share, size * shape, size**2 * wobble, k == _N_TIMES
+        yield chance * _log_normal(_SIZES, 0.5, 1.2), shape, wobble, none, k == _N_TIMES
 
     beside = levelling[1:-2:2] / 2
     aged = ageing / typical_lag
@@ -180,13 +189,7 @@ def _candidates(
     ):
         walk, loose = np.concatenate((linear, structure)), np.concatenate((0 * linear, spread * linear))
         wobble = _SIZE_STEP**2 * np.outer(walk, walk) + np.outer(loose, loose) * (1 + nearness) / 2
-        for size, share in zip(_SIZES, _log_normal(_SIZES, 1.5, 1.5), strict=True):
-            yield (
-                chances.molecules_move * chance * share,
-                size * walk + drift,
-                size**2 * wobble + np.outer(drift, drift),
-                True,
-            )
+        yield chances.molecules_move * chance * _log_normal(_SIZES, 1.5, 1.5), walk, wobble, drift, True
 
 
 def _log_normal(values: np.ndarray, usual: float, spread: float) -> np.ndarray:
