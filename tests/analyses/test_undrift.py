@@ -5,6 +5,7 @@ import pytest
 import shapely
 
 from smlm_resolution._support.errors import Cancelled, InputError
+from smlm_resolution.analyses.referee.compare import compare
 from smlm_resolution.analyses.undrift import undrift
 from smlm_resolution.io.readers import read
 from smlm_resolution.motion.meanshift import mean_shift
@@ -260,3 +261,11 @@ def test_bad_input_is_refused(short):
     x = np.random.default_rng(0).uniform(0, 1e4, 200_000)
     with pytest.raises(InputError, match="Choose 40 frames or more"):
         undrift(Localizations(x, x[::-1], np.arange(len(x))), window_frames=1)
+
+
+def test_a_window_that_is_too_short_does_not_look_best_on_real_origami(shared_data):
+    locs = read(shared_data / "experiments/dnapaint_3d_origami_picasso.hdf5")
+    chosen, short = undrift(locs), undrift(locs, window_frames=10, model="rigid")
+    assert chosen.after.sigma_xy_nm < short.after.sigma_xy_nm and short.has_warning("overfitted")
+    ranking = compare([chosen.locs, short.locs])
+    assert ranking.best == 0 and ranking.estimates[0].sigma_xy_nm < ranking.estimates[1].sigma_xy_nm

@@ -112,6 +112,8 @@ def test_a_result_stays_valid_when_the_user_switches_tables_and_back(user, cell,
     result = user.estimate()
     user.open(mixed)
     assert user.workspace.result is None and "⟨σxy⟩" not in user.reads()
+    user.estimate()
+    assert user.workspace.results.entries[1].name == "mixed"
     user.dock.table.table.value = first
     assert user.workspace.result is result and result.headline in user.reads()
 

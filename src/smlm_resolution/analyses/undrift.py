@@ -23,7 +23,7 @@ from smlm_resolution.options.settings import Filters, Selection, UndriftSettings
 from smlm_resolution.pairs.tiles import thinned
 from smlm_resolution.resolution import diagnoses
 from smlm_resolution.resolution.delta_g import measure_delta_g
-from smlm_resolution.resolution.estimation import measure_whole, try_estimate
+from smlm_resolution.resolution.estimation import Measured, measure_whole
 from smlm_resolution.resolution.field import FieldMotion, field_motion, measure_motion
 from smlm_resolution.resolution.result import Estimate, quote
 from smlm_resolution.sample.preparing import Sample, prepare
@@ -256,7 +256,7 @@ def undrift(
         motion, notes = _chosen_motion(sample, settings, field, part(progress, 0.7, 0.85))
         trajectory = motion.best if settings.window_frames != "auto" else motion.real(motion.best)
         trajectory = trajectory.less(trajectory.nm[0])
-        done = _description(motion)
+        done = _description(motion, _window(settings, motion))
         if motion.n_beads and motion.moves:
             notes.append(
                 f"The drift follows {motion.n_beads} of the steady spots too, which move with the sample."
@@ -272,8 +272,11 @@ def undrift(
             after = replace(measured.estimate(corrected=True), **{key: record[key] for key in _OF_THE_TABLE})
         elif measured:
             again = prepare(whole, None if sample.whole_field else region, settings.part(Selection))
-            after, reason = try_estimate(again, part(progress, 0.85, 1, "Measuring σxy after"))
-            notes += filter(None, [reason])
+            try:
+                after = _after(again, measured, part(progress, 0.85, 1, "Measuring σxy after"))
+            except InputError as error:
+                after = None
+                notes.append(f"σxy could not be measured. {error}")
         if len(channel_counts(locs)) > 1:
             notes.append(
                 "The drift was taken out of all channels, which suits channels that were imaged together."
@@ -303,6 +306,11 @@ def undrift(
 def redo_undrift(locs: Localizations, parameters: Mapping[str, Any]) -> Localizations:
     """Make the correction that a step of a history records."""
     return from_json(Trajectory, parameters["trajectory"]).removed_from(locs)
+
+
+def _after(corrected: Sample, before: Measured, progress: Progress) -> Estimate:
+    stage = measure_delta_g(corrected, part(progress, 0, 0.4))
+    return measure_whole(stage, field_motion, part(progress, 0.4, 1)).moving_like(before).estimate()
 
 
 def _chosen_motion(
@@ -340,7 +348,7 @@ def _window(settings: UndriftSettings, motion: Motion | None) -> int:
     return motion.window_frames if motion else 1
 
 
-def _description(motion: Motion) -> str:
+def _description(motion: Motion, window_frames: int) -> str:
     what = (
         "Drift was"
         if motion.best.distortion is None
@@ -350,5 +358,5 @@ def _description(motion: Motion) -> str:
     return (
         f"{what} corrected from the overlap of the localizations{beads} over time, with "
         "napari-smlm-resolution "
-        f"{__version__}, in windows of about {motion.window_frames} frames."
+        f"{__version__}, in windows of about {window_frames} frames."
     )

@@ -17,6 +17,7 @@ from smlm_resolution.report.figures.render import REGION_COLOUR
 from smlm_resolution.table.regions import as_region
 from smlm_resolution.table.shapes import ellipse, filled, region_from_labels
 
+WHOLE_FIELD = "Whole field"
 _KEY = "smlm_resolution.region"
 _AREAS = ("polygon", "rectangle", "ellipse")
 _MOST_LABELS = 5000
@@ -40,7 +41,7 @@ class Drawing:
 
     key: object = None
     region: Callable[[], BaseGeometry | None] = lambda: None
-    name: str = "Whole field"
+    name: str = WHOLE_FIELD
     parts: tuple["Drawing", ...] = ()
     top_nm: tuple[float, float] | None = None
 

@@ -10,6 +10,7 @@ from qtpy.QtCore import QObject, Signal
 
 from smlm_resolution.options.catalogue import ANALYSES
 from smlm_resolution.options.settings import Selection, Settings
+from smlm_resolution.plugin.drawing import WHOLE_FIELD
 from smlm_resolution.plugin.fields import changes
 from smlm_resolution.plugin.tables import OpenTable
 from smlm_resolution.resolution.result import Estimate
@@ -138,6 +139,12 @@ def _names(entries: list[Entry]) -> list[str]:
         region = entry.region_name + f" ({version})" * (version > 1)
         facets.append((entry.table_name, entry.result.channel or "", region))
     differing = [k for k in range(3) if len({own[k] for own in facets}) > 1]
+    if 0 in differing:
+        # Long names are cut in the middle, and the end of the table's name must survive that.
+        facets = [
+            (table, channel, "" if region == WHOLE_FIELD else region.removeprefix(f"{table} "))
+            for table, channel, region in facets
+        ]
     changed = [[text for _, text in changes(entry.settings)] for entry in entries]
     shared = set.intersection(*map(set, changed)) if entries else set()
     names, seen = [], Counter[str]()

@@ -22,7 +22,7 @@ _MISFIT, _COVERED = 0.1, (0.6, 1.5)
 _CLEARLY_ABOVE = 1.03
 # An overfitted correction is worth a warning from this share of σ² on.
 _OVERFITTED = 0.02
-_TIE = "Use the whole field, or add beads to the sample."
+_TIE = "Open the uncropped table if there is one, or add beads to the sample."
 _PRESETS_DIFFER = 0.15
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution._support.errors import InputError
@@ -52,6 +53,27 @@ class Measured:
     axes: AxisWidths | None
     motion: Motion | None
     reason: str | None
+
+    def moving_like(self, other: "Measured") -> "Measured":
+        """With no less of the molecules' own motion than `other`, a version of the same table, has shown.
+
+        A noisy correction can hide that motion from the joint fit, but cannot take it away.
+        """
+        if not other.curve.from_joint:
+            return self
+        lags, weights = self.own.grid.lags, self.own.grid.weights
+        rise = other.curve.variances - other.own.at(other.own.grid.lags)[0]
+        variances = self.own.at(lags)[0] + np.array(
+            [np.interp(lags, other.own.grid.lags, one) for one in rise]
+        )
+        if (
+            variances.shape != self.curve.variances.shape
+            or (variances - self.curve.variances)[0] @ weights <= 0
+        ):
+            return self
+        return replace(
+            self, curve=OwnCurve(np.maximum(variances, self.own.at(lags)[0] / 2), 0 * lags, False, True)
+        )
 
     def estimate(self, *, corrected: bool = False) -> Estimate:
         """That of the sample, or of the sample once it is `corrected`."""

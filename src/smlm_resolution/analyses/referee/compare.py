@@ -113,8 +113,14 @@ def compare_samples(
         except InputError as error:
             raise InputError(f"{names[k]}: {error}", setting=error.setting) from error
     progress(0.9, "Pairing the tables")
+    still = [cross_corrected(sample.locs, one.motion) for sample, one in zip(samples, measured, strict=True)]
+    acquisitions = _acquisitions(samples, measured, still)
+    for twins in acquisitions:
+        moving = [measured[k] for k in twins if measured[k].curve.from_joint]
+        for k in twins if 2 * len(moving) >= len(twins) else ():
+            measured[k] = measured[k] if measured[k] in moving else measured[k].moving_like(moving[0])
     estimates = [one.estimate() for one in measured]
-    entries = _entries(samples, measured, estimates)
+    entries = _entries(acquisitions, still, measured, estimates, samples[0].settings.seed)
     gaps = [
         [_interval(a, b, estimates[j], estimates[k]) for k, b in enumerate(entries)]
         for j, a in enumerate(entries)
@@ -164,13 +170,14 @@ def compare_samples(
     )
 
 
-def _entries(samples: list[Sample], measured: list[Measured], estimates: list[Estimate]) -> list[_Entry]:
-    """From the sharpest table down, each gathers those that are its acquisition."""
-    still = [cross_corrected(sample.locs, one.motion) for sample, one in zip(samples, measured, strict=True)]
+def _acquisitions(
+    samples: list[Sample], measured: list[Measured], still: list[Localizations]
+) -> list[dict[int, Twin]]:
+    """From the sharpest table down, each gathers those that are its acquisition, and leads them."""
     waiting = sorted(
-        range(len(samples)), key=lambda k: (estimates[k].lower_bound, measured[k].own.plateau[0])
+        range(len(samples)), key=lambda k: (measured[k].estimate().lower_bound, measured[k].own.plateau[0])
     )
-    entries: dict[int, _Entry] = {}
+    found = []
     while waiting:
         lead, *others = waiting
         precision_nm = float(np.sqrt(measured[lead].own.plateau[0]))
@@ -181,13 +188,28 @@ def _entries(samples: list[Sample], measured: list[Measured], estimates: list[Es
             ):
                 twins[k] = twin
         waiting = [k for k in others if k not in twins]
+        found.append(twins)
+    return found
+
+
+def _entries(
+    acquisitions: list[dict[int, Twin]],
+    still: list[Localizations],
+    measured: list[Measured],
+    estimates: list[Estimate],
+    seed: int,
+) -> list[_Entry]:
+    """`still` are the tables without their motion."""
+    entries: dict[int, _Entry] = {}
+    for twins in acquisitions:
+        lead = next(iter(twins))
         variances: list[np.ndarray | None] = [None] * len(twins)
         if len(twins) > 1:
             alike = [
                 replace(still[k], x=still[k].x - t.offset_nm[0], y=still[k].y - t.offset_nm[1])
                 for k, t in twins.items()
             ]
-            variances = paired_variances(alike, [measured[k].own for k in twins], samples[0].settings.seed)
+            variances = paired_variances(alike, [measured[k].own for k in twins], seed)
         grid, scale = measured[lead].own.grid, 1.0
         # What the joint fit or the whole field adds at late lags belongs to the sample, and so to all its
         # tables.
@@ -204,7 +226,7 @@ def _entries(samples: list[Sample], measured: list[Measured], estimates: list[Es
                 sigma_nm, copies = float(scale * means[0]), scale * means
             errors = np.array([np.std(shared.draws @ weights), shared.unseen @ weights]) / (2 * sigma_nm)
             entries[k] = _Entry(sigma_nm, copies, (errors[0], errors[1]), lead, course)
-    return [entries[k] for k in range(len(samples))]
+    return [entries[k] for k in range(len(measured))]
 
 
 def _shared(one: Measured) -> Shared:

@@ -82,7 +82,7 @@ def _remedy(warning: Diagnosis, result: Estimate, has_region: bool) -> Remedy | 
         return Remedy(f"{label}…", "Go to this setting.", "show", name)
     if warning.code == "fiducials" and result.settings.keep_fiducials:
         return Remedy("Leave beads out", "Estimate again without them.", "set", "keep_fiducials", False)
-    return _WHOLE if warning.code in ("few-pairs", "unlinked") and has_region else None
+    return _WHOLE if warning.code == "few-pairs" and has_region else None
 
 
 class Findings(QWidget):

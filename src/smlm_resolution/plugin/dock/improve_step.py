@@ -14,7 +14,7 @@ class ImproveStep(Step):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(
-            "Improve", "Correct the drift or align the colours, and see what that changed.", lines=21
+            "Improve", "Correct the drift or align the colours, and see what that changed.", lines=23
         )
         self._workspace = workspace
         self.pages = {ANALYSES[name].title: MendingPage(workspace, ANALYSES[name]) for name in MENDING}

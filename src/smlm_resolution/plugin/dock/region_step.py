@@ -11,6 +11,7 @@ from smlm_resolution._support.errors import InputError
 from smlm_resolution.io.region_files import write_region
 from smlm_resolution.plugin.controls import Text, button, choose_path, combo, mirror, row, stack
 from smlm_resolution.plugin.dock.opener import Opener
+from smlm_resolution.plugin.drawing import WHOLE_FIELD
 from smlm_resolution.plugin.status import Status
 from smlm_resolution.plugin.steps import Step
 from smlm_resolution.plugin.workspace import Workspace
@@ -71,7 +72,7 @@ class RegionStep(Step):
         choose_path(self, "Save the region", self.save_region, mode="save", kinds="*.geojson", start=start)
 
     def _regions(self, box: ComboBox) -> list[tuple[str, Any]]:
-        return [("Whole field", None), *((layer.name, layer) for layer in self._workspace.regions.layers())]
+        return [(WHOLE_FIELD, None), *((layer.name, layer) for layer in self._workspace.regions.layers())]
 
     def _show_layers(self) -> None:
         mirror(self.region, self._workspace.regions.layer)
