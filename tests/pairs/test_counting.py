@@ -77,12 +77,13 @@ def test_counts_match_brute_force(
     assert counts.tile_localizations.sum() == n
 
 
-@pytest.mark.parametrize("n_edges", [15, 16, 31, 150])
-def test_each_way_of_finding_the_lag_bin(n_edges):
+@pytest.mark.parametrize("n_edges", [15, 16, 31, 32, 47, 127, 128])
+@pytest.mark.parametrize("stray_frame", [0, 2**40])
+def test_each_way_of_finding_a_bin(n_edges, stray_frame):
     locs, lag_edges = clumps(1, 400), np.arange(1, n_edges + 1)
-    assert (
-        sr.count_pairs(locs, [0, 40, 80], lag_edges).total == brute_force(locs, [0, 40, 80], lag_edges)
-    ).all()
+    locs = sr.Localizations(locs.x, locs.y, np.append(locs.frame[:-1], stray_frame))
+    for r_edges in [0, 40, 80], np.geomspace(0.7, 83, n_edges):
+        assert (sr.count_pairs(locs, r_edges, lag_edges).total == brute_force(locs, r_edges, lag_edges)).all()
 
 
 @pytest.mark.parametrize("width", [1, 3, 5, 7])

@@ -57,7 +57,8 @@ def _compile() -> None:
     """Call each kernel with nothing to do, but with the usual types."""
     ints, floats, longs = (np.zeros(0, dtype) for dtype in (np.int32, np.float32, np.int64))
     strips = Strips(ints, ints, ints, floats, longs, longs, longs)
-    bins = kernel.Bins(0, 0, np.float32(0), np.float32(0), np.float32(0), floats, ints)
+    search = kernel.searchable(ints)
+    bins = kernel.Bins(0, 0, np.float32(0), np.float32(0), np.float32(0), search, search)
     none = np.zeros((0, 4), np.int64)
     kernel.count_runs(strips, none, bins, none, kernel.new_buffers(ints.dtype), longs, np.zeros(1, np.bool_))
     print(flush=True)

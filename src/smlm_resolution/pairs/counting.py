@@ -17,7 +17,6 @@ from smlm_resolution.options.edges import rising, whole_lags
 from smlm_resolution.pairs import kernel
 from smlm_resolution.pairs.ahead import wait_for_counter
 from smlm_resolution.pairs.clock import Clock, Crossing
-from smlm_resolution.pairs.simd import GROUP
 from smlm_resolution.pairs.strips import (
     COLUMNS_PER_REACH,
     STRIPS_PER_REACH,
@@ -176,15 +175,14 @@ class _Shape:
 
     def bins(self, thresholds: np.ndarray) -> kernel.Bins:
         units = units_per_nm(self.reach_nm)
-        never = np.full(-len(thresholds) % GROUP, np.iinfo(thresholds.dtype).max, thresholds.dtype)
         return kernel.Bins(
             self.kind,
             self.size,
             np.float32((self.reach_nm * units) ** 2),
             np.float32(self.per_unit),
             np.float32(self.offset),
-            ((self.edges_nm * units) ** 2).astype(np.float32),
-            np.concatenate((thresholds, never)),
+            kernel.searchable(((self.edges_nm * units) ** 2).astype(np.float32).view(np.int32)),
+            kernel.searchable(thresholds),
         )
 
 

@@ -17,7 +17,7 @@ EVEN_RINGS, ANY_RINGS, SQUARES, DEPTHS = range(4)
 
 _BUFFER = 8192
 _AHEAD = 4 * LANES
-_MOST_COMPARED = 96
+_MOST_COMPARED = 127
 _NEXT_COLUMNS = COLUMNS_PER_REACH + 1
 
 _as_tuple: Any = ndarray.to_fixed_tuple
@@ -26,7 +26,9 @@ _as_tuple: Any = ndarray.to_fixed_tuple
 class Bins(NamedTuple):
     """How a displacement becomes a bin; lengths are in the strips' fixed-point units, and depths in nm.
 
-    A histogram has one row more than `thresholds` and one column more than `size`, to catch what is left out.
+    A histogram has a row more than there are lag thresholds, and a column more than `size`, to catch what is
+    left out. `rings` are the squared edges' bits, which rise as the floats do. Both they and `lags` come from
+    `searchable`.
     """
 
     kind: int
@@ -34,26 +36,36 @@ class Bins(NamedTuple):
     reach_squared: np.float32
     per_unit: np.float32
     offset: np.float32
-    squared_edges: np.ndarray
-    thresholds: np.ndarray
+    rings: tuple[np.ndarray, np.ndarray, np.ndarray]
+    lags: tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def searchable(thresholds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Every mth threshold and those between, for the vector steps; or else all, where they are too many."""
+    few, many = (
+        (thresholds[:0], thresholds) if len(thresholds) > _MOST_COMPARED else (thresholds, thresholds[:0])
+    )
+    padded = np.full((1 + len(few) // LANES) * LANES, np.iinfo(few.dtype).max, few.dtype)
+    padded[: len(few)] = few
+    columns = padded.reshape(LANES, -1).T
+    return columns[-1].copy(), columns[:-1].flatten(), many
 
 
 def new_buffers(tick_type: np.dtype) -> tuple[np.ndarray, ...]:
-    """One thread's squared distances, dx, dy, dt, dz and bin numbers, each starting on a cache line."""
+    """One thread's squared distances, dx, dy, dt, dz and bin numbers, and the first again as bits."""
     buffers = []
     for dtype in (np.float32, np.int32, np.int32, tick_type, np.float32, np.int32):
         room = np.zeros(_BUFFER + 3 * LANES, dtype)
+        # Each starts on a cache line.
         buffers.append(room[-room.ctypes.data % 64 // room.itemsize :])
-    return tuple(buffers)
+    return (*buffers, buffers[0].view(np.int32))
 
 
-@compiled(inner=True)
-def _any_rings(squares: np.ndarray, n: int, bins: Bins, out: np.ndarray) -> None:
+@compiled(inline="always")
+def _any_rings(bits: np.ndarray, n: int, bins: Bins, out: np.ndarray) -> None:
     for k in range(n):
         out[k] = -1
-    for edge in bins.squared_edges:
-        for k in range(n):
-            out[k] += np.int32(squares[k] >= edge)
+    _add_rows(bits, n, bins.rings, np.int32(1), out)
     outside = np.int32(bins.size)
     for k in range(n):
         out[k] = outside if out[k] < 0 else out[k]
@@ -80,21 +92,21 @@ def _depths(squares: np.ndarray, dz: np.ndarray, n: int, bins: Bins, out: np.nda
 
 
 @compiled(inner=True)
-def _add_lag_rows(dt: np.ndarray, n: int, thresholds: np.ndarray, row: int, out: np.ndarray) -> None:
-    """Move each bin number down a row for each threshold that its lag reaches."""
-    if len(thresholds) > _MOST_COMPARED:
-        for k in range(n):
-            lag, below, left = abs(dt[k]), 0, len(thresholds)
-            while left > 1:
-                half = left >> 1
-                below += half * (thresholds[np.uint64(below + half - 1)] <= lag)
-                left -= half
-            out[k] += row * (below + (thresholds[below] <= lag))
-        return
-    for first in range(0, len(thresholds), GROUP):
-        group = _as_tuple(thresholds[first:], GROUP)
+def _add_rows(values: np.ndarray, n: int, thresholds: tuple, row: np.int32, out: np.ndarray) -> None:
+    """Move each bin number on by a `row` for each threshold that its |value| reaches."""
+    group, between, many = thresholds
+    if len(many) == 0:
+        search = (_as_tuple(group, GROUP), between, row)
         for k in range(0, n, LANES):
-            add_rows(dt, k, group, row, out)
+            add_rows(values, k, search, out)
+        return
+    for k in range(n):
+        value, below, left = abs(values[k]), 0, len(many)
+        while left > 1:
+            half = left >> 1
+            below += half * (many[np.uint64(below + half - 1)] <= value)
+            left -= half
+        out[k] += row * (below + (many[below] <= value))
 
 
 @compiled(inline="always")
@@ -107,24 +119,27 @@ def _tally_lanes(place: np.ndarray, first: int, even: np.ndarray, odd: np.ndarra
 
 @compiled(inner=True)
 def _flush(buffers: tuple, n: int, bins: Bins, even: np.ndarray, odd: np.ndarray) -> None:
-    squares, dx, dy, dt, dz, place = buffers
+    squares, dx, dy, dt, dz, place, bits = buffers
     row, done = np.int32(bins.size + 1), 0
+    group, between, many = bins.lags
+    whole = bins.kind == EVEN_RINGS and len(many) == 0
     if bins.kind == EVEN_RINGS:
-        rings, group = (bins.per_unit, bins.offset, np.float32(bins.size)), _as_tuple(bins.thresholds, GROUP)
-        whole = len(bins.thresholds) == GROUP
+        rings = (bins.per_unit, bins.offset, np.float32(bins.size))
+        search = (_as_tuple(group, GROUP), between, row)
         for k in range(0, n, LANES):
-            even_bins(squares, dt, k, rings, group, row, place)
+            even_bins(squares, dt, k, rings, search, place)
             # Increments and vector steps use different parts of a core, so together they cost little more.
             if whole and k >= _AHEAD:
                 _tally_lanes(place, done, even, odd)
                 done += LANES
     elif bins.kind == ANY_RINGS:
-        _any_rings(squares, n, bins, place)
+        _any_rings(bits, n, bins, place)
     elif bins.kind == SQUARES:
         _squares(dx, dy, dt, n, bins, place)
     else:
         _depths(squares, dz, n, bins, place)
-    _add_lag_rows(dt, n, bins.thresholds[GROUP if bins.kind == EVEN_RINGS else 0 :], row, place)
+    if not whole:
+        _add_rows(dt, n, bins.lags, row, place)
     while done + LANES <= n:
         _tally_lanes(place, done, even, odd)
         done += LANES
@@ -172,7 +187,7 @@ def count_runs(
     abandoned once another thread sets ``stop_flag[0]``.
     """
     x, y, tick, z, column, _, starts = strips
-    squares, dx, dy, dt, dz, _ = buffers
+    squares, dx, dy, dt, dz, _, _ = buffers
     # A literal zero would have `_flush` compiled twice.
     columns, with_xy, with_z, n = (x, y), bins.kind == SQUARES, bins.kind == DEPTHS, np.int64(0)
     for run in range(len(runs)):

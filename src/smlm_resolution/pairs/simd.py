@@ -16,11 +16,12 @@ from numba.extending import intrinsic
 
 LANES = 16
 GROUP = 15
-"""Lag thresholds are searched this many at a time, so they are padded to a multiple of it."""
+"""This many lag thresholds are searched at once. Those between them are then compared one by one."""
 
 _I32 = ir.IntType(32)
 _INTEGERS = ir.VectorType(_I32, LANES)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_HALF = ir.VectorType(_I32, LANES // 2)
 _BITS = ir.IntType(LANES)
 # Callers leave out the first argument, which numba's own type hints do not know.
 _step: Any = intrinsic
@@ -32,7 +33,8 @@ class _Lanes:
     def __init__(self, context: Any, builder: Any) -> None:
         self.context, self.builder = context, builder
         # Only AVX-512 packs chosen lanes in one instruction; elsewhere it is cheaper to keep them all.
-        self.packs = "+avx512f" in context.codegen().magic_tuple()[2]
+        features = context.codegen().magic_tuple()[2]
+        self.packs, self.permutes = "+avx512f" in features, "+avx2" in features
 
     def splat(self, value: Any) -> Any:
         vector = self.builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, _I32(0))
@@ -72,23 +74,81 @@ class _Lanes:
             )
             index = b.add(index, b.zext(b.ctpop(bits), index.type))
 
-    def add_rank(self, place: Any, lags: Any, group: Any, step: Any) -> Any:
-        """Add one `step` for each threshold that |lag| reaches.
+    def add_rows(self, place: Any, lags: Any, search_type: Any, search: Any) -> Any:
+        """Add one row for each threshold that |lag| reaches.
 
-        A binary search without loads or branches: each level picks its threshold by the comparisons so far.
+        `search` is (every mth threshold, the others as [m - 1, LANES], the length of a row).
         """
         b = self.builder
+        group, between, row = cgutils.unpack_tuple(b, search)
         lags = b.select(b.icmp_signed("<", lags, lags.type(None)), b.neg(lags), lags)
-        edges = cgutils.unpack_tuple(b, group)
-        if self.packs and lags.type == _INTEGERS:
-            return b.add(place, b.mul(self._rank_by_permutes(lags, edges), self.splat(step)))
-        edges = [self.splat(edge) for edge in edges]
+        rank = self._rank(lags, cgutils.unpack_tuple(b, group))
+        others = self.context.make_array(search_type[1])(self.context, b, between)
+        count = b.udiv(others.nitems, others.nitems.type(LANES))
+        stride = b.mul(row, b.add(b.trunc(count, _I32), _I32(1)))
+        total = cgutils.alloca_once_value(b, b.add(place, b.mul(rank, self.splat(stride))))
+        with cgutils.for_range(b, count) as loop:
+            edges = self.load(search_type[1], between, b.mul(loop.index, count.type(LANES)))
+            reached = b.icmp_signed(">=", lags, self._pick(edges, rank))
+            b.store(b.add(b.load(total), b.select(reached, self.splat(row), _INTEGERS(None))), total)
+        return b.load(total)
+
+    def _halves(self, vector: Any) -> list[Any]:
+        orders = (_HALF(list(range(first, first + 8))) for first in (0, 8))
+        return [self.builder.shuffle_vector(vector, vector, order) for order in orders]
+
+    def _joined(self, halves: list[Any]) -> Any:
+        return self.builder.shuffle_vector(*halves, _INTEGERS(list(range(LANES))))
+
+    def _pick(self, table: Any, index: Any) -> Any:
+        """``table[index[lane]]``."""
+        b = self.builder
+        if self.packs and table.type == _INTEGERS:
+            return self.call("llvm.x86.avx512.permvar.si.512", table, index)
+        if self.permutes and table.type == _INTEGERS:
+            low, high = (
+                self._joined([self.call("llvm.x86.avx2.permd", part, own) for own in self._halves(index)])
+                for part in self._halves(table)
+            )
+            return b.select(b.icmp_signed(">", index, self.splat(_I32(7))), high, low)
+        picked = table
+        for lane in map(_I32, range(LANES)):
+            picked = b.insert_element(picked, b.extract_element(table, b.extract_element(index, lane)), lane)
+        return picked
+
+    def _rank(self, lags: Any, edges: list[Any]) -> Any:
+        """How many `edges` each lag reaches.
+
+        A binary search without loads or branches: each level picks its edge by the comparisons so far.
+        """
+        if self.permutes and lags.type == _INTEGERS:
+            if self.packs:
+                return self._rank_by_permutes(lags, edges)
+            return self._joined([self._rank_of_half(half, edges) for half in self._halves(lags)])
+        b, rank, edges = self.builder, _INTEGERS(None), [self.splat(edge) for edge in edges]
         while edges:
             half = len(edges) // 2
             above = b.icmp_signed(">=", lags, edges[half])
-            place = b.select(above, b.add(place, self.splat(b.mul(step, _I32(half + 1)))), place)
+            rank = b.select(above, b.add(rank, self.splat(_I32(half + 1))), rank)
             edges = [b.select(above, edges[half + 1 + k], edges[k]) for k in range(half)]
-        return place
+        return rank
+
+    def _rank_of_half(self, lags: Any, edges: list[Any]) -> Any:
+        """With AVX2, a register holds 8 lanes, which is just enough for the last level's edges."""
+        b, rank = self.builder, _HALF(None)
+        for level in range(4):
+            table = _HALF(None)
+            for lane in range(8):
+                edge = edges[((2 * (lane % 2**level) + 1) << (3 - level)) - 1]
+                # Less one, since AVX2 can only test for "greater".
+                table = b.insert_element(table, b.sub(edge, _I32(1)), _I32(lane))
+            if level == 3:
+                table = self.call("llvm.x86.avx2.permd", table, rank)
+            elif level:
+                floats = b.bitcast(table, ir.VectorType(ir.FloatType(), 8))
+                table = b.bitcast(self.call("llvm.x86.avx.vpermilvar.ps.256", floats, rank), _HALF)
+            rank = b.sub(b.add(rank, rank), b.sext(b.icmp_signed(">", lags, table), _HALF))
+        return rank
 
     def _rank_by_permutes(self, lags: Any, edges: list[Any]) -> Any:
         """With AVX-512, one instruction picks a level's thresholds from a register."""
@@ -147,30 +207,30 @@ def append_steps(_: Any, values: Any, first: Any, origin: Any, mask: Any, out: A
 
 
 @_step
-def add_rows(_: Any, lags: Any, first: Any, group: Any, row: Any, out: Any) -> Any:
-    """Add to ``out[first + lane]`` a `row` for each threshold in `group` that the lane's lag reaches."""
+def add_rows(_: Any, lags: Any, first: Any, search: Any, out: Any) -> Any:
+    """Add to ``out[first + lane]`` a row for each threshold of `search` that the lane's lag reaches."""
 
     def generate(context: Any, b: Any, signature: Any, args: Any) -> Any:
-        array, start, thresholds, step, target = args
+        array, start, thresholds, target = args
         lanes = _Lanes(context, b)
-        place = lanes.add_rank(
-            lanes.load(out, target, start), lanes.load(lags, array, start), thresholds, step
+        place = lanes.add_rows(
+            lanes.load(out, target, start), lanes.load(lags, array, start), search, thresholds
         )
         b.store(place, lanes.address(out, target, start), align=4)
         return context.get_dummy_value()
 
-    return types.void(lags, types.int64, group, types.int32, out), generate
+    return types.void(lags, types.int64, search, out), generate
 
 
 @_step
-def even_bins(_: Any, squares: Any, lags: Any, first: Any, rings: Any, group: Any, row: Any, out: Any) -> Any:
-    """Set ``out[first + lane]`` to the lane's even ring, plus a `row` for each threshold its lag reaches.
+def even_bins(_: Any, squares: Any, lags: Any, first: Any, rings: Any, search: Any, out: Any) -> Any:
+    """Set ``out[first + lane]`` to the lane's even ring, plus a row for each threshold its lag reaches.
 
     `rings` is (rings a unit, rings skipped, ring for outside).
     """
 
     def generate(context: Any, b: Any, signature: Any, args: Any) -> Any:
-        squared, steps, start, scale, thresholds, step, target = args
+        squared, steps, start, scale, thresholds, target = args
         lanes = _Lanes(context, b)
         per_unit, offset, outside = (lanes.splat(value) for value in cgutils.unpack_tuple(b, scale))
         distance = lanes.call(f"llvm.sqrt.v{LANES}f32", lanes.load(squares, squared, start))
@@ -179,8 +239,8 @@ def even_bins(_: Any, squares: Any, lags: Any, first: Any, rings: Any, group: An
             b.bitcast(v, _INTEGERS) for v in (b.fsub(b.fmul(distance, per_unit), offset), outside)
         )
         ring = b.bitcast(b.select(b.icmp_unsigned("<", ring, outside), ring, outside), _FLOATS)
-        place = lanes.add_rank(b.fptosi(ring, _INTEGERS), lanes.load(lags, steps, start), thresholds, step)
+        place = lanes.add_rows(b.fptosi(ring, _INTEGERS), lanes.load(lags, steps, start), search, thresholds)
         b.store(place, lanes.address(out, target, start), align=4)
         return context.get_dummy_value()
 
-    return types.void(squares, lags, types.int64, rings, group, types.int32, out), generate
+    return types.void(squares, lags, types.int64, rings, search, out), generate
