@@ -73,14 +73,16 @@ class Shared:
             value = (blur.left_by_best + blur.overfit)[axes].mean(axis=0)
             return cls(value, np.outer([-0.5, 0.5], value), unseen + value / 2)
         value = np.maximum(blur.total[axes].mean(axis=0), 0)
+        signs, mean = np.resize([1.0, -1.0], len(draws))[:, None], max(value @ weights, 1e-9)
+        distorted = max(blur.distortion[axes].mean(axis=0) @ weights, 0)
+        doubt = 2 * np.hypot(_MOTION_DOUBT, motion.distortion_error_nm * np.sqrt(distorted) / mean) * value
         if not motion.found[axes[0]]:
-            # Nothing is claimed, so the noise can only hide something.
-            return cls(value, 0 * draws, unseen + _upper(draws, weights))
-        fast = np.sqrt(np.mean(blur.fast_error[axes] ** 2) / len(axes)) * value / max(value @ weights, 1e-9)
-        signs = np.resize([1.0, -1.0], len(draws))[:, None]
-        draws = draws + signs * np.hypot(fast, 2 * _MOTION_DOUBT * value)
+            # No drift is claimed, so its noise can only hide something.
+            return cls(value, signs * doubt, unseen + _upper(draws, weights))
+        fast = np.sqrt(np.mean(blur.fast_error[axes] ** 2) / len(axes)) * value / mean
+        draws = draws + signs * np.hypot(fast, doubt)
         if motion.untied:
-            share = min(np.std(draws @ weights) / max(value @ weights, 1e-9), 1)
+            share = min(2 * np.std(draws @ weights) / mean, 1)
             return cls(value * (1 - share), draws * (1 - share), unseen)
         return cls(value, draws, unseen)
 
