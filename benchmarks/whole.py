@@ -4,7 +4,7 @@ python benchmarks/whole.py simulations     # each kind of sample under each moti
 python benchmarks/whole.py real FOLDER     # known motions added to real tables
 python benchmarks/whole.py regions FOLDER  # small regions of the nuclear pore sample, against their union
 
-The method was developed on seeds below 6000, and the reported seeds start there.
+The method was developed on seeds below 7000, and the reported seeds start there.
 """
 
 import argparse
@@ -296,7 +296,7 @@ def main():
     )
     parser.add_argument("what", choices=("simulations", "real", "regions"))
     parser.add_argument("folder", type=Path, nargs="?")
-    parser.add_argument("--first-seed", type=int, default=6000)
+    parser.add_argument("--first-seed", type=int, default=7000)
     parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument(
         "--only", nargs="*", default=[], help="only the cases whose name holds all these words"

@@ -1,10 +1,12 @@
 """Batches on a real scheduler with real worker processes, all on loopback."""
 
 import csv
+import ctypes
 import importlib
 import os
 import shutil
 import socket
+import sys
 import time
 from contextlib import ExitStack
 from dataclasses import replace
@@ -27,6 +29,10 @@ from smlm_resolution.resolution.estimate import estimate
 
 QUICK = Settings(preset="paper", seed=4)
 HALF = shapely.box(0, 0, 12_000, 6_000)
+kills_workers = pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="Wine 8 spins on the sockets of a killed process, and then hangs at random",
+)
 
 
 @pytest.fixture(scope="module")
@@ -165,6 +171,7 @@ def test_an_interrupted_run_keeps_what_it_finished(run, data, cell_csv):
     assert "1 estimated, 3 already done" in run(data).summary
 
 
+@kills_workers
 def test_a_killed_worker_loses_nothing(run, client, first, cell_csv, tmp_path):
     shutil.copy(cell_csv, tmp_path / "cell.csv")
     pids, killed = client.run(os.getpid), []
@@ -180,6 +187,7 @@ def test_a_killed_worker_loses_nothing(run, client, first, cell_csv, tmp_path):
     assert row.result.sigma_xy_nm == first.rows[0].result.sigma_xy_nm
 
 
+@kills_workers
 def test_a_job_that_always_kills_or_raises_fails_alone(client):
     def fragile(number):
         if number == 2:

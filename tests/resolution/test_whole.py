@@ -168,3 +168,11 @@ def test_molecules_that_diffuse_and_bleach_fast_get_an_interval_that_reaches_the
     result = sr.estimate(made.locs)
     assert result.delta_g.sigma_xy_ci95_nm[1] < 0.9 * truth < truth < result.sigma_xy_ci95_nm[1]
     assert "move" in result.verdict or "moving" in result.verdict
+
+
+def test_a_chance_match_is_no_jump_and_does_not_lift_the_bound_above_the_truth():
+    scene = {"structure": "membrane", "photophysics": "palm", "n_localizations": 100_000, "seed": 6002}
+    result = sr.estimate(
+        sr.simulate(**scene, drift="cycle", drift_rms_nm=10, drift_time_s=350).locs, joint=False
+    )
+    assert result.lower_bound and result.sigma_xy_ci95_nm[0] < np.hypot(10, 10)

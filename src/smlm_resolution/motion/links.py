@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from smlm_resolution.motion.fitting import Fit
-from smlm_resolution.motion.jumps import with_jump
+from smlm_resolution.motion.jumps import HALF_STEP, with_jump
 from smlm_resolution.motion.matching import match_anywhere, peak_widths
 from smlm_resolution.motion.refining import Refined
 from smlm_resolution.motion.rows import Rows
@@ -24,7 +24,7 @@ _BLOCKS = 12
 _TIED = 2.5
 # Pairs across a time are missing if they respond less than this share of the others, by this many errors.
 _MISSING_SHARE, _MISSING_ERRORS = 0.3, 3.5
-_LEAST_BEAD_ROWS = 20
+_LEAST_BEAD_ROWS, _LEAST_SPANNING = 20, 8
 # Filaments that all run one way say nothing of motion along them.
 _LEAST_SHARE_ACROSS = 0.2
 
@@ -88,6 +88,27 @@ def bridged(rows: Rows, refined: Refined, untied: Sequence[float], precision_nm:
             drift, time = with_jump(drift, start, stop, rows.nm, rows.frame, found.width_nm)
             jumps = [*(other for other in jumps if not start <= other <= stop), time]
     return RoughDrift(drift, tuple(sorted(jumps))) if tuple(jumps) != refined.jumps else None
+
+
+def without_chance_jumps(refined: Refined) -> RoughDrift | None:
+    """The drift without the jumps that cut through the bursts, which a true one would leave whole.
+
+    Where nothing lasts, only the molecules that shine across a jump can vouch for it. None if all are true.
+    """
+    bursts = refined.fit.equations[0].design.bursts
+    drift, kept = refined.trajectory(refined.fit.both), []
+    reach = float(np.quantile(np.diff(bursts.ends, axis=0), 0.9)) + 1
+    for time in refined.jumps:
+        before, at, after = (
+            np.count_nonzero((bursts.ends[0] < cut) & (bursts.ends[1] > cut))
+            for cut in (time - reach, time, time + reach)
+        )
+        if (usual := max(before, after)) < _LEAST_SPANNING or at > _MISSING_SHARE * usual:
+            kept.append(time)
+            continue
+        sides = time + np.array([-HALF_STEP, HALF_STEP])
+        drift = drift.plus(Trajectory(sides, drift.at(sides[:1]) - drift.at(sides)))
+    return RoughDrift(drift, tuple(kept)) if len(kept) < len(refined.jumps) else None
 
 
 def _missing(response: np.ndarray, spots: np.ndarray, cut: int, error: float) -> bool:

@@ -13,7 +13,7 @@ from smlm_resolution.motion.depth import fit_depth, z_precision
 from smlm_resolution.motion.fitting import SlowMotion
 from smlm_resolution.motion.halves import Halves
 from smlm_resolution.motion.jumps import HALF_STEP
-from smlm_resolution.motion.links import FEW_BREAKS, bridged, untied_times
+from smlm_resolution.motion.links import FEW_BREAKS, bridged, untied_times, without_chance_jumps
 from smlm_resolution.motion.plan import Plan
 from smlm_resolution.motion.refining import AGREED, refine
 from smlm_resolution.motion.residuals import Spectrum, vibration
@@ -152,6 +152,9 @@ def _search(rows: Rows, plan: Plan, progress: Progress) -> Motion:
         again = refine(rows, mended, plan, part(progress, 0.85, 0.85))
         if len(left := untied_times(again.fit, rows, again.shifts)) < len(untied):
             refined, untied = again, left
+    elif len(untied) > FEW_BREAKS and (plain := without_chance_jumps(refined)):
+        refined = refine(rows, plain, plan, part(progress, 0.85, 0.85))
+        untied = untied_times(refined.fit, rows, refined.shifts)
     progress(0.85, "Measuring the motion")
     fits = [refined.fit, *([fit_depth(rows, refined, plan)] if rows.nm.shape[1] > 2 else [])]
     best = refined.trajectory(np.hstack([fit.both for fit in fits]))

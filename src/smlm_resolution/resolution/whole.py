@@ -25,6 +25,8 @@ _LATER_BLINKS, _LEVEL_FRAMES, _NOISY = 0.45, 50, (0.015, 0.03)
 # The joint fit assumes more than Δg. A hint of blur at long lags widens the interval, and only molecules that
 # clearly move change the number, which is then this much less sure than the fit says.
 _POSSIBLE, _LIKELY, _NOT_FLAT, _LEAST_HINT, _JOINT_DOUBT = 0.1, 0.55, 0.02, 0.04, 0.02
+# Where Δg itself shows no rise, the joint fit is the only witness, and counts in full only from here on.
+_NOT_FLAT_UNSEEN = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,16 +112,18 @@ def own_curve(own: OwnWidths, field: OwnWidths | None, joint: JointOutcome | Non
         fitted = np.maximum(np.interp(lags, centres, widths**2) - left, variances[0].min())
         value, (low, high) = joint.fit.sigma_xy_nm, joint.fit.sigma_xy_ci95_nm
         above = np.sqrt(fitted) @ weights - np.sqrt(variances[0]) @ weights
-        if above > 0 and joint.endless_chance > _LIKELY and (own.rising or joint.flat_chance < _NOT_FLAT):
+        most = np.maximum(fitted * (high / value) ** 2 - variances[0], 0) * (lags >= last)
+        if above > 0 and joint.endless_chance > _LIKELY and (trust := _trust(own, joint)):
             spread = np.hypot(2 * np.log(high / value), np.log(high / low) / 2) / 1.96
             error = np.hypot(spread, 2 * _JOINT_DOUBT) * np.append(
                 0, np.resize([1.0, -1.0], len(variances) - 1)
             )
-            return OwnCurve(fitted * np.exp(error[:, None] * (lags >= last)), doubt, False, True)
+            moving = fitted * np.exp(error[:, None] * (lags >= last))
+            return OwnCurve(variances + trust * (moving - variances), (1 - trust) * most, False, trust > 0.5)
         # Where repeats end early, a rise that goes on cannot be told from one that levels off.
         rises = joint.flat_chance < SURELY_FLAT and above > _LEAST_HINT * value
         if rises or joint.endless_chance > _POSSIBLE:
-            doubt = np.maximum(fitted * (high / value) ** 2 - variances[0], 0) * (lags >= last)
+            doubt = most
         elif above > max(value - low, _LEAST_HINT * value):
             doubt = np.maximum(fitted - variances[0], 0)
     if field is not None and field.ranges[-1, 1] > _FURTHER * last:
@@ -128,6 +132,13 @@ def own_curve(own: OwnWidths, field: OwnWidths | None, joint: JointOutcome | Non
         growth = np.where(lags >= own.ranges[own.first_pooled, 0], growth, 1)
         return OwnCurve(variances * growth, doubt + variances[0] * np.abs(growth - 1) / 2, field.rising)
     return OwnCurve(variances, np.maximum(doubt, _unseen_blinks(own) * (lags >= last)), own.rising)
+
+
+def _trust(own: OwnWidths, joint: JointOutcome) -> float:
+    """The joint fit's share in the number, from 0 to 1."""
+    if own.rising or own.steady_rise:
+        return float(own.rising or joint.flat_chance < _NOT_FLAT)
+    return float(np.interp(np.log(joint.flat_chance + 1e-300), np.log([_NOT_FLAT_UNSEEN, _NOT_FLAT]), (1, 0)))
 
 
 def _unseen_blinks(own: OwnWidths) -> float:
