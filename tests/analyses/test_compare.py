@@ -9,6 +9,7 @@ import smlm_resolution as sr
 from smlm_resolution.cli.app import app
 from smlm_resolution.io.writers import write_table
 from smlm_resolution.report.figures.results import result_figure
+from smlm_resolution.simulation.truth import whole_truth
 
 
 @pytest.fixture(scope="module")
@@ -78,3 +79,15 @@ def test_the_command_ranks_and_saves_a_report(still, tmp_path):
     assert data["tables"][1]["difference_nm"] == pytest.approx(10 - np.hypot(10, 5), abs=0.2)
     assert "sharp.parquet is the sharpest" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert len(result_figure(sr.load(tmp_path / "out")).axes[1].lines) >= 2
+
+
+@pytest.mark.parametrize("share", [0.01, 1.0])
+def test_a_correction_that_throws_frames_far_off_is_charged_with_that(still, share):
+    rng, window = np.random.default_rng(0), (still.frame // 20).astype(int)
+    shifts = rng.normal(0, 400, (400, 2)) * (np.arange(400) % round(1 / share) == round(0.5 / share))[:, None]
+    thrown = replace(still, x=still.x + shifts[window, 0], y=still.y + shifts[window, 1])
+    truth = whole_truth(still, shifts[window], lambda lag: np.full(len(lag), 10.0), 230)
+    result = sr.compare([thrown, still])
+    assert result.paired and result.best == 1
+    assert result.tables[0].sigma_xy_nm == pytest.approx(truth, rel=0.15)
+    assert result.tables[1].sigma_xy_nm == pytest.approx(10, rel=0.04)

@@ -82,6 +82,16 @@ class Motion:
         """One of the trajectories, without its noise along the axes where there is no drift."""
         return replace(trajectory, nm=trajectory.nm * self.found)
 
+    def plus(self, known: Trajectory) -> "Motion":
+        """With a drift that is known exactly."""
+        nm = np.zeros((len(known.frames), len(self.found)))
+        nm[:, : known.nm.shape[1]] = (known.nm - known.nm.mean(axis=0))[:, : nm.shape[1]]
+        best, a, b, c, d = (
+            self.real(one).plus(Trajectory(known.frames, nm))
+            for one in (self.best, *self.halves, *self.unsmoothed)
+        )
+        return replace(self, best=best, halves=(a, b), unsmoothed=(c, d), found=self.found | nm.any(axis=0))
+
 
 @one_blas_thread()
 def find_motion(

@@ -49,13 +49,11 @@ def make_budget(
         max(precision - means[0], 0) + own.stage.measured.widths.replicates.bin_nm**2 / 24,
     )
     parts["other"] = other
-    overfit = 0.0
     if (
         motion is not None
         and own.blur is not None
         and (motion.moves or not (motion.untied or whole.vague) or own.blur.overfit.any())
     ):
-        overfit = float(own.blur.overfit[:2].mean(axis=0) @ weights)
         total, scatter = float(shared.value @ weights), float(np.std(shared.draws @ weights))
         warped = (
             0.0 if corrected else float(np.clip(own.blur.distortion[:2].mean(axis=0) @ weights, 0, total))
@@ -70,7 +68,7 @@ def make_budget(
     scale = whole.sigma_nm**2 / sum(part[0] for part in parts.values() if part)
     nm = {name: part and np.sqrt(scale * np.array(part)).tolist() for name, part in parts.items()}
     mendable = {
-        name: scale * (part[0] - overfit * (name == "drift"))
+        name: scale * (part[0] - own.overfit_nm2 * (name == "drift"))
         for name in ("vibration", "drift", "distortion")
         if (part := parts[name]) and part[1] > 0
     }

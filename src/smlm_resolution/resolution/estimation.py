@@ -20,7 +20,7 @@ from smlm_resolution.resolution.budget import make_budget
 from smlm_resolution.resolution.delta_g import DeltaGStage, measure_delta_g
 from smlm_resolution.resolution.field import FieldMotion, field_motion
 from smlm_resolution.resolution.joint import SURELY_FLAT, JointOutcome, Withheld, fit_joint
-from smlm_resolution.resolution.own import OwnWidths, own_widths
+from smlm_resolution.resolution.own import OwnWidths, blur_of, own_widths
 from smlm_resolution.resolution.result import DeltaG, Estimate
 from smlm_resolution.resolution.verdict import verdict
 from smlm_resolution.resolution.whole import (
@@ -75,6 +75,13 @@ class Measured:
             self, curve=OwnCurve(np.maximum(variances, self.own.at(lags)[0] / 2), 0 * lags, False, True)
         )
 
+    def moved_by(self, shift: Trajectory) -> "Measured":
+        """That of the same rows, with a known shift added to their motion."""
+        assert self.motion is not None
+        motion, own = self.motion.plus(shift), self.own
+        blur = blur_of(motion, own.stage, own.stage.sample.timeline, own.grid)
+        return replace(self, motion=motion, own=replace(own, blur=blur))
+
     def estimate(self, *, corrected: bool = False) -> Estimate:
         """That of the sample, or of the sample once it is `corrected`."""
         base, own, motion = self.corrected if corrected else self.as_given, self.own, self.motion
@@ -111,8 +118,7 @@ class Measured:
             if corrected or motion is None or not motion.moves
             else _rounded(motion.real(motion.best)),
         )
-        overfit = 0.0 if own.blur is None else float(own.blur.overfit[:2].mean(axis=0) @ own.grid.weights)
-        warnings = (*base.warnings, *limits, *diagnoses.of_whole(result, self.corrected, overfit))
+        warnings = (*base.warnings, *limits, *diagnoses.of_whole(result, self.corrected, own.overfit_nm2))
         result = replace(result, warnings=warnings)
         return with_verdict(
             with_whole_axes(result, self.axes, own, self.curve, [shared(k) for k in range(3)])

@@ -81,6 +81,11 @@ class OwnWidths:
         return np.array(self.stage.measured.widths.ranges)
 
     @property
+    def overfit_nm2(self) -> float:
+        """The error that an earlier correction added by following the localizations' own noise."""
+        return 0.0 if self.blur is None else float(self.blur.overfit[:2].mean(axis=0) @ self.grid.weights)
+
+    @property
     def steady_rise(self) -> float:
         """How much σ² gains a frame over the later lags, as in diffusion; 0 where it may be noise."""
         widths = self.stage.measured.widths
@@ -111,12 +116,10 @@ def own_widths(
         )
     else:
         stage = as_given or measure_delta_g(sample, progress)
-    grid, widths, counts = LagGrid.of(stage), stage.measured.widths, stage.measured.correlation.counts
+    grid, widths = LagGrid.of(stage), stage.measured.widths
     blur, left = None, np.zeros(len(widths.ranges))
     if motion is not None:
-        places = (counts.tile_index + 0.5) * (counts.tile_nm or 0)
-        pairs = counts.per_tile.sum(axis=(1, 2))
-        blur = motion_blur(motion, sample.timeline, grid.edges, places, pairs, sample.settings.seed)
+        blur = blur_of(motion, stage, sample.timeline, grid)
         left = grid.within(blur.left[:2].mean(axis=0), np.array(widths.ranges))
 
     def alone(sigma_nm: np.ndarray, added: np.ndarray | float) -> np.ndarray:
@@ -134,6 +137,13 @@ def own_widths(
         pooled / pooled.sum(),
         plateau.rising,
     )
+
+
+def blur_of(motion: Motion, stage: DeltaGStage, timeline: Timeline, grid: LagGrid) -> Blur:
+    """What the motion adds where the stage's pairs are."""
+    counts = stage.measured.correlation.counts
+    places, pairs = (counts.tile_index + 0.5) * (counts.tile_nm or 0), counts.per_tile.sum(axis=(1, 2))
+    return motion_blur(motion, timeline, grid.edges, places, pairs, stage.sample.settings.seed)
 
 
 def cross_corrected(locs: Localizations, motion: Motion | None) -> Localizations:

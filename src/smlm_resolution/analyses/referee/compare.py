@@ -9,6 +9,7 @@ from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution._support.errors import InputError
 from smlm_resolution._support.progress import Progress, part, silent
+from smlm_resolution.analyses.referee.disputes import Version, disagreement_nm2, settled
 from smlm_resolution.analyses.referee.pairing import paired_variances
 from smlm_resolution.analyses.referee.recognising import Twin, recognise
 from smlm_resolution.analyses.referee.result import ComparedTable, Comparison
@@ -16,7 +17,6 @@ from smlm_resolution.options.settings import Selection
 from smlm_resolution.resolution.delta_g import measure_delta_g
 from smlm_resolution.resolution.estimation import Measured, measure_whole
 from smlm_resolution.resolution.field import field_motion
-from smlm_resolution.resolution.own import cross_corrected
 from smlm_resolution.resolution.result import Estimate
 from smlm_resolution.resolution.whole import Shared
 from smlm_resolution.sample.preparing import Sample, prepare
@@ -113,7 +113,8 @@ def compare_samples(
         except InputError as error:
             raise InputError(f"{names[k]}: {error}", setting=error.setting) from error
     progress(0.9, "Pairing the tables")
-    still = [cross_corrected(sample.locs, one.motion) for sample, one in zip(samples, measured, strict=True)]
+    versions = settled([Version.of(sample.locs, one) for sample, one in zip(samples, measured, strict=True)])
+    measured, still = [one.measured for one in versions], [one.still for one in versions]
     acquisitions = _acquisitions(samples, measured, still)
     for twins in acquisitions:
         moving = [measured[k] for k in twins if measured[k].curve.from_joint]
@@ -224,7 +225,12 @@ def _entries(
                     means = np.sqrt(own + later + motion) @ grid.weights
                 scale = sigma_nm / means[0] if k == lead else scale
                 sigma_nm, copies = float(scale * means[0]), scale * means
-            errors = np.array([np.std(shared.draws @ weights), shared.unseen @ weights]) / (2 * sigma_nm)
+            # Once both are still they should agree. What is left is motion that was missed in one of them.
+            missed = disagreement_nm2(still[lead], still[k]) - sum(
+                measured[j].own.overfit_nm2 for j in (lead, k)
+            )
+            error = np.hypot(np.std(shared.draws @ weights), max(missed, 0) / 2)
+            errors = np.array([error, shared.unseen @ weights]) / (2 * sigma_nm)
             entries[k] = _Entry(sigma_nm, copies, (errors[0], errors[1]), lead, course)
     return [entries[k] for k in range(len(measured))]
 

@@ -1,0 +1,102 @@
+"""Corrections of one table that put some frames far apart, and which of them is wrong.
+
+A correction that throws frames far off leaves no near pairs to show it, so its table alone can look sharp.
+But another version of the same rows tells exactly how far each frame was moved.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from smlm_resolution.motion.trajectory import Trajectory
+from smlm_resolution.pairs.counting import count_pairs
+from smlm_resolution.resolution.estimation import Measured
+from smlm_resolution.resolution.own import cross_corrected
+from smlm_resolution.table.localizations import Localizations
+
+# Two tables have the same rows if this share of them lie in frames that hold as many, spread alike.
+_SAME_ROWS, _ALIKE = 0.6, 0.002
+# In units of σ: frames this far apart are disputed, and pairs this near show who has put them right.
+_FAR, _NEAR = 4.0, 2.5
+# The pairs must be this share of the movie apart, and the winner must have this many times as many.
+_APART, _MORE, _MORE_ERRORS = 0.05, 1.5, 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Version:
+    """A table's rows as they were given, its measurement, and the rows without the motion of that."""
+
+    locs: Localizations
+    measured: Measured
+    still: Localizations
+
+    @classmethod
+    def of(cls, locs: Localizations, measured: Measured) -> "Version":
+        return cls(locs, measured, cross_corrected(locs, measured.motion))
+
+
+def settled(versions: list[Version]) -> list[Version]:
+    """Each that loses a dispute is measured as the winner, moved as it is moved from that."""
+    versions, estimates = list(versions), [one.measured.estimate() for one in versions]
+    waiting = sorted(range(len(versions)), key=lambda k: (estimates[k].lower_bound, estimates[k].sigma_xy_nm))
+    while waiting:
+        lead = waiting[0]
+        for k in waiting[1:]:
+            lead = k if _loses(versions[lead], versions[k]) else lead
+        winner = versions[lead]
+        shifts = {k: _shifts(winner.locs, versions[k].locs) for k in waiting if k != lead}
+        for k, shift in shifts.items():
+            if shift is not None and _loses(versions[k], winner):
+                still = cross_corrected(shift.removed_from(versions[k].locs), winner.measured.motion)
+                moved = replace(winner.measured.moved_by(shift), as_given=versions[k].measured.as_given)
+                versions[k] = Version(versions[k].locs, moved, still)
+        waiting = [k for k, shift in shifts.items() if shift is None]
+    return versions
+
+
+def disagreement_nm2(one: Localizations, other: Localizations) -> float:
+    """Along one axis, the variance of the motion that still sets two versions of the same rows apart."""
+    shift = _shifts(one, other)
+    return 0.0 if shift is None else float(shift.at(other.frame)[:, :2].var(axis=0).mean())
+
+
+def _shifts(one: Localizations, other: Localizations) -> Trajectory | None:
+    """How far each frame of the `other` table lies from the first. None unless the rows are the same."""
+    axes = "xyz" if one.z is not None and other.z is not None else "xy"
+    (times, *mine), (their_times, *theirs) = _by_frame(one, axes), _by_frame(other, axes)
+    _, a, b = np.intersect1d(times, their_times, assume_unique=True, return_indices=True)
+    (size, centre, spread), (their_size, their_centre, their_spread) = (
+        [values[rows] for values in table] for table, rows in ((mine, a), (theirs, b))
+    )
+    same = (size == their_size) & (np.abs(spread - their_spread) <= _ALIKE * spread)
+    if size[same & (size > 1)].sum() < _SAME_ROWS * len(other):
+        return None
+    return Trajectory(other.frame.min() + their_times[b][same], (their_centre - centre)[same])
+
+
+def _by_frame(locs: Localizations, axes: str) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The times since the first, and for each its rows, their centre [time, axis] and their spread."""
+    times, frame, size = np.unique(locs.frame - locs.frame.min(), return_inverse=True, return_counts=True)
+    centre = np.column_stack([np.bincount(frame, np.nan_to_num(getattr(locs, v))) / size for v in axes])
+    squares = (locs.x - centre[frame, 0]) ** 2 + (locs.y - centre[frame, 1]) ** 2
+    return times, size, centre, np.sqrt(np.bincount(frame, squares) / size)
+
+
+def _loses(one: Version, other: Version) -> bool:
+    """Whether the `other` has put the frames that they dispute far better onto the rest of the movie."""
+    if other.measured.motion is None or (shift := _shifts(other.still, one.still)) is None:
+        return False
+    sigma_nm = float(np.sqrt(other.measured.own.plateau[0]))
+    far = np.hypot(*(shift.nm - np.median(shift.nm, axis=0))[:, :2].T) > _FAR * sigma_nm
+    disputed = shift.frames[far] - one.still.frame.min()
+    if not len(disputed):
+        return False
+
+    def support(locs: Localizations) -> int:
+        time = locs.frame - locs.frame.min()
+        lags = [1 + int(_APART * time.max()), 2 + int(time.max())]
+        part = locs.take(np.isin(time, disputed))
+        return int(count_pairs(part, [0, _NEAR * sigma_nm], lags, other=locs).total.sum())
+
+    own, theirs = support(one.still), support(other.still)
+    return theirs > _MORE * own + _MORE_ERRORS * np.sqrt(own + theirs)
