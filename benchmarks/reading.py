@@ -61,7 +61,7 @@ def main() -> None:
         best = best_seconds(runs, REPEATS)
         print(f"{n_rows:,} rows, {path.stat().st_size / 1e6:,.0f} MB; columns {', '.join(columns)}")
     print(f"polars {pl.__version__}: {best['polars']:.2f} s; read: {best['read']:.2f} s (best of {REPEATS})")
-    print(f"ratio {best['read'] / best['polars']:.2f} (target: at most 1.5)")
+    print(f"ratio {best['read'] / best['polars']:.2f}")
     print(f"peak memory of read: {memory / n_rows:.0f} bytes a row")
 
 
