@@ -23,7 +23,7 @@ from smlm_resolution.options.settings import Filters, Selection, UndriftSettings
 from smlm_resolution.pairs.tiles import thinned
 from smlm_resolution.resolution import diagnoses
 from smlm_resolution.resolution.delta_g import measure_delta_g
-from smlm_resolution.resolution.estimation import Measured, measure_whole
+from smlm_resolution.resolution.estimation import measure_whole, try_estimate
 from smlm_resolution.resolution.field import FieldMotion, field_motion, measure_motion
 from smlm_resolution.resolution.result import Estimate, quote
 from smlm_resolution.sample.preparing import Sample, prepare
@@ -272,11 +272,8 @@ def undrift(
             after = replace(measured.estimate(corrected=True), **{key: record[key] for key in _OF_THE_TABLE})
         elif measured:
             again = prepare(whole, None if sample.whole_field else region, settings.part(Selection))
-            try:
-                after = _after(again, measured, part(progress, 0.85, 1, "Measuring σxy after"))
-            except InputError as error:
-                after = None
-                notes.append(f"σxy could not be measured. {error}")
+            after, reason = try_estimate(again, part(progress, 0.85, 1, "Measuring σxy after"), measured)
+            notes += filter(None, [reason])
         if len(channel_counts(locs)) > 1:
             notes.append(
                 "The drift was taken out of all channels, which suits channels that were imaged together."
@@ -306,11 +303,6 @@ def undrift(
 def redo_undrift(locs: Localizations, parameters: Mapping[str, Any]) -> Localizations:
     """Make the correction that a step of a history records."""
     return from_json(Trajectory, parameters["trajectory"]).removed_from(locs)
-
-
-def _after(corrected: Sample, before: Measured, progress: Progress) -> Estimate:
-    stage = measure_delta_g(corrected, part(progress, 0, 0.4))
-    return measure_whole(stage, field_motion, part(progress, 0.4, 1)).moving_like(before).estimate()
 
 
 def _chosen_motion(

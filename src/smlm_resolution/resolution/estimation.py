@@ -12,7 +12,7 @@ from smlm_resolution._support.errors import InputError
 from smlm_resolution._support.progress import Progress, part, silent
 from smlm_resolution._support.threads import meanwhile
 from smlm_resolution.motion.search import Motion
-from smlm_resolution.motion.trajectory import Trajectory
+from smlm_resolution.motion.trajectory import Trajectory, between
 from smlm_resolution.options.settings import Settings
 from smlm_resolution.resolution import diagnoses
 from smlm_resolution.resolution.axes import AxisWidths, measure_axes, with_axes, with_whole_axes
@@ -62,18 +62,14 @@ class Measured:
         if not other.curve.from_joint:
             return self
         lags, weights = self.own.grid.lags, self.own.grid.weights
-        rise = other.curve.variances - other.own.at(other.own.grid.lags)[0]
-        variances = self.own.at(lags)[0] + np.array(
-            [np.interp(lags, other.own.grid.lags, one) for one in rise]
-        )
+        own, rise = self.own.at(lags)[0], other.curve.variances - other.own.at(other.own.grid.lags)[0]
+        variances = own + between(lags, other.own.grid.lags, rise.T).T
         if (
             variances.shape != self.curve.variances.shape
             or (variances - self.curve.variances)[0] @ weights <= 0
         ):
             return self
-        return replace(
-            self, curve=OwnCurve(np.maximum(variances, self.own.at(lags)[0] / 2), 0 * lags, False, True)
-        )
+        return replace(self, curve=OwnCurve(np.maximum(variances, own / 2), 0 * lags, False, True))
 
     def moved_by(self, shift: Trajectory) -> "Measured":
         """That of the same rows, with a known shift added to their motion."""
@@ -130,15 +126,17 @@ def prepare_estimate(locs: Localizations, roi: BaseGeometry | None, settings: Se
     return prepare(locs, roi, settings, clean=settings.preset == "auto")
 
 
-def estimate_sample(sample: Sample, progress: Progress) -> Estimate:
+def estimate_sample(sample: Sample, progress: Progress, like: Measured | None = None) -> Estimate:
     """The whole estimate. Another analysis's sample is estimated by the auto preset."""
-    return finish(measure_delta_g(sample, part(progress, 0, 0.4)), part(progress, 0.4, 1))
+    return finish(measure_delta_g(sample, part(progress, 0, 0.4)), part(progress, 0.4, 1), like)
 
 
-def try_estimate(sample: Sample, progress: Progress) -> tuple[Estimate | None, str | None]:
+def try_estimate(
+    sample: Sample, progress: Progress, like: Measured | None = None
+) -> tuple[Estimate | None, str | None]:
     """For analyses that can do without it: the estimate, or a sentence on why there is none."""
     try:
-        return estimate_sample(sample, progress), None
+        return estimate_sample(sample, progress, like), None
     except InputError as error:
         return None, f"σxy could not be measured. {error}"
 
@@ -154,10 +152,14 @@ def provisional(stage: DeltaGStage) -> Estimate:
     return with_verdict(replace(stage.result, provisional=True))
 
 
-def finish(stage: DeltaGStage, progress: Progress) -> Estimate:
-    """Under `auto`, add the motion. The published presets end with Δg."""
+def finish(stage: DeltaGStage, progress: Progress, like: Measured | None = None) -> Estimate:
+    """Under `auto`, add the motion. The published presets end with Δg.
+
+    `like` is another version of the table, for `Measured.moving_like`.
+    """
     if stage.result.settings.preset == "auto":
-        return measure_whole(stage, field_motion, progress).estimate()
+        measured = measure_whole(stage, field_motion, progress)
+        return (measured.moving_like(like) if like else measured).estimate()
     result = replace(
         stage.result, warnings=(*stage.result.warnings, *diagnoses.of_preset(stage.result, stage.bins))
     )

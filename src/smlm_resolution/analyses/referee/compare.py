@@ -19,7 +19,7 @@ from smlm_resolution.resolution.estimation import Measured, measure_whole
 from smlm_resolution.resolution.field import field_motion
 from smlm_resolution.resolution.result import Estimate
 from smlm_resolution.resolution.whole import Shared
-from smlm_resolution.sample.preparing import Sample, prepare
+from smlm_resolution.sample.preparing import prepare
 from smlm_resolution.table.localizations import Localizations
 
 # Differences below this share of σ are within what the bins and the dealing of the halves can make.
@@ -114,14 +114,13 @@ def compare_samples(
             raise InputError(f"{names[k]}: {error}", setting=error.setting) from error
     progress(0.9, "Pairing the tables")
     versions = settled([Version.of(sample.locs, one) for sample, one in zip(samples, measured, strict=True)])
-    measured, still = [one.measured for one in versions], [one.still for one in versions]
-    acquisitions = _acquisitions(samples, measured, still)
-    for twins in acquisitions:
-        moving = [measured[k] for k in twins if measured[k].curve.from_joint]
-        for k in twins if 2 * len(moving) >= len(twins) else ():
-            measured[k] = measured[k] if measured[k] in moving else measured[k].moving_like(moving[0])
-    estimates = [one.estimate() for one in measured]
-    entries = _entries(acquisitions, still, measured, estimates, samples[0].settings.seed)
+    acquisitions = _acquisitions(versions)
+    measured = _moving_alike([one.measured for one in versions], acquisitions)
+    estimates = [
+        version.estimate if one is version.measured else one.estimate()
+        for one, version in zip(measured, versions, strict=True)
+    ]
+    entries = _entries(acquisitions, versions, measured, estimates, samples[0].settings.seed)
     gaps = [
         [_interval(a, b, estimates[j], estimates[k]) for k, b in enumerate(entries)]
         for j, a in enumerate(entries)
@@ -171,21 +170,21 @@ def compare_samples(
     )
 
 
-def _acquisitions(
-    samples: list[Sample], measured: list[Measured], still: list[Localizations]
-) -> list[dict[int, Twin]]:
+def _acquisitions(versions: list[Version]) -> list[dict[int, Twin]]:
     """From the sharpest table down, each gathers those that are its acquisition, and leads them."""
     waiting = sorted(
-        range(len(samples)), key=lambda k: (measured[k].estimate().lower_bound, measured[k].own.plateau[0])
+        range(len(versions)),
+        key=lambda k: (versions[k].estimate.lower_bound, versions[k].measured.own.plateau[0]),
     )
     found = []
     while waiting:
         lead, *others = waiting
-        precision_nm = float(np.sqrt(measured[lead].own.plateau[0]))
+        first = versions[lead]
+        precision_nm = float(np.sqrt(first.measured.own.plateau[0]))
         twins = {lead: Twin(np.zeros(2), True)}
         for k in others:
             if twin := recognise(
-                (samples[lead].locs, samples[k].locs), (still[lead], still[k]), precision_nm
+                (first.locs, versions[k].locs), (first.still, versions[k].still), precision_nm
             ):
                 twins[k] = twin
         waiting = [k for k in others if k not in twins]
@@ -193,14 +192,25 @@ def _acquisitions(
     return found
 
 
+def _moving_alike(measured: list[Measured], acquisitions: list[dict[int, Twin]]) -> list[Measured]:
+    """Where half of an acquisition's tables show that its molecules move, so do the others."""
+    measured = list(measured)
+    for twins in acquisitions:
+        moving = [k for k in twins if measured[k].curve.from_joint]
+        if 2 * len(moving) >= len(twins):
+            for k in twins.keys() - moving:
+                measured[k] = measured[k].moving_like(measured[moving[0]])
+    return measured
+
+
 def _entries(
     acquisitions: list[dict[int, Twin]],
-    still: list[Localizations],
+    versions: list[Version],
     measured: list[Measured],
     estimates: list[Estimate],
     seed: int,
 ) -> list[_Entry]:
-    """`still` are the tables without their motion."""
+    still = [one.still for one in versions]
     entries: dict[int, _Entry] = {}
     for twins in acquisitions:
         lead = next(iter(twins))
@@ -226,7 +236,7 @@ def _entries(
                 scale = sigma_nm / means[0] if k == lead else scale
                 sigma_nm, copies = float(scale * means[0]), scale * means
             # Once both are still they should agree. What is left is motion that was missed in one of them.
-            missed = disagreement_nm2(still[lead], still[k]) - sum(
+            missed = disagreement_nm2(versions[lead], versions[k]) - sum(
                 measured[j].own.overfit_nm2 for j in (lead, k)
             )
             error = np.hypot(np.std(shared.draws @ weights), max(missed, 0) / 2)

@@ -5,6 +5,7 @@ But another version of the same rows tells exactly how far each frame was moved.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from smlm_resolution.motion.trajectory import Trajectory
 from smlm_resolution.pairs.counting import count_pairs
 from smlm_resolution.resolution.estimation import Measured
 from smlm_resolution.resolution.own import cross_corrected
+from smlm_resolution.resolution.result import Estimate
 from smlm_resolution.table.localizations import Localizations
 
 # Two tables have the same rows if this share of them lie in frames that hold as many, spread alike.
@@ -20,6 +22,25 @@ _SAME_ROWS, _ALIKE = 0.6, 0.002
 _FAR, _NEAR = 4.0, 2.5
 # The pairs must be this share of the movie apart, and the winner must have this many times as many.
 _APART, _MORE, _MORE_ERRORS = 0.05, 1.5, 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Frames:
+    """A table's `times` since the `first`, and for each its rows, their centre [time, axis] and spread."""
+
+    first: float
+    times: np.ndarray
+    size: np.ndarray
+    centre: np.ndarray
+    spread: np.ndarray
+
+    @classmethod
+    def of(cls, locs: Localizations) -> "_Frames":
+        first, axes = locs.frame.min(), "xy" if locs.z is None else "xyz"
+        times, frame, size = np.unique(locs.frame - first, return_inverse=True, return_counts=True)
+        centre = np.column_stack([np.bincount(frame, np.nan_to_num(getattr(locs, v))) / size for v in axes])
+        squares = (locs.x - centre[frame, 0]) ** 2 + (locs.y - centre[frame, 1]) ** 2
+        return cls(first, times, size, centre, np.sqrt(np.bincount(frame, squares) / size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +55,29 @@ class Version:
     def of(cls, locs: Localizations, measured: Measured) -> "Version":
         return cls(locs, measured, cross_corrected(locs, measured.motion))
 
+    @cached_property
+    def estimate(self) -> Estimate:
+        return self.measured.estimate()
+
+    @cached_property
+    def frames(self) -> _Frames:
+        return _Frames.of(self.locs)
+
+    @cached_property
+    def still_frames(self) -> _Frames:
+        return _Frames.of(self.still)
+
 
 def settled(versions: list[Version]) -> list[Version]:
     """Each that loses a dispute is measured as the winner, moved as it is moved from that."""
-    versions, estimates = list(versions), [one.measured.estimate() for one in versions]
+    versions, estimates = list(versions), [one.estimate for one in versions]
     waiting = sorted(range(len(versions)), key=lambda k: (estimates[k].lower_bound, estimates[k].sigma_xy_nm))
     while waiting:
         lead = waiting[0]
         for k in waiting[1:]:
             lead = k if _loses(versions[lead], versions[k]) else lead
         winner = versions[lead]
-        shifts = {k: _shifts(winner.locs, versions[k].locs) for k in waiting if k != lead}
+        shifts = {k: _shifts(winner.frames, versions[k].frames) for k in waiting if k != lead}
         for k, shift in shifts.items():
             if shift is not None and _loses(versions[k], winner):
                 still = cross_corrected(shift.removed_from(versions[k].locs), winner.measured.motion)
@@ -54,41 +87,30 @@ def settled(versions: list[Version]) -> list[Version]:
     return versions
 
 
-def disagreement_nm2(one: Localizations, other: Localizations) -> float:
-    """Along one axis, the variance of the motion that still sets two versions of the same rows apart."""
-    shift = _shifts(one, other)
-    return 0.0 if shift is None else float(shift.at(other.frame)[:, :2].var(axis=0).mean())
+def disagreement_nm2(one: Version, other: Version) -> float:
+    """Along one axis, the variance of the motion that sets two versions apart once both are still."""
+    shift = _shifts(one.still_frames, other.still_frames)
+    return 0.0 if shift is None else float(shift.at(other.still.frame)[:, :2].var(axis=0).mean())
 
 
-def _shifts(one: Localizations, other: Localizations) -> Trajectory | None:
+def _shifts(one: _Frames, other: _Frames) -> Trajectory | None:
     """How far each frame of the `other` table lies from the first. None unless the rows are the same."""
-    axes = "xyz" if one.z is not None and other.z is not None else "xy"
-    (times, *mine), (their_times, *theirs) = _by_frame(one, axes), _by_frame(other, axes)
-    _, a, b = np.intersect1d(times, their_times, assume_unique=True, return_indices=True)
-    (size, centre, spread), (their_size, their_centre, their_spread) = (
-        [values[rows] for values in table] for table, rows in ((mine, a), (theirs, b))
-    )
-    same = (size == their_size) & (np.abs(spread - their_spread) <= _ALIKE * spread)
-    if size[same & (size > 1)].sum() < _SAME_ROWS * len(other):
+    _, a, b = np.intersect1d(one.times, other.times, assume_unique=True, return_indices=True)
+    size, spread = one.size[a], one.spread[a]
+    same = (size == other.size[b]) & (np.abs(spread - other.spread[b]) <= _ALIKE * spread)
+    if size[same & (size > 1)].sum() < _SAME_ROWS * other.size.sum():
         return None
-    return Trajectory(other.frame.min() + their_times[b][same], (their_centre - centre)[same])
-
-
-def _by_frame(locs: Localizations, axes: str) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The times since the first, and for each its rows, their centre [time, axis] and their spread."""
-    times, frame, size = np.unique(locs.frame - locs.frame.min(), return_inverse=True, return_counts=True)
-    centre = np.column_stack([np.bincount(frame, np.nan_to_num(getattr(locs, v))) / size for v in axes])
-    squares = (locs.x - centre[frame, 0]) ** 2 + (locs.y - centre[frame, 1]) ** 2
-    return times, size, centre, np.sqrt(np.bincount(frame, squares) / size)
+    a, b, axes = a[same], b[same], min(one.centre.shape[1], other.centre.shape[1])
+    return Trajectory(other.first + other.times[b], other.centre[b, :axes] - one.centre[a, :axes])
 
 
 def _loses(one: Version, other: Version) -> bool:
     """Whether the `other` has put the frames that they dispute far better onto the rest of the movie."""
-    if other.measured.motion is None or (shift := _shifts(other.still, one.still)) is None:
+    if other.measured.motion is None or (shift := _shifts(other.still_frames, one.still_frames)) is None:
         return False
     sigma_nm = float(np.sqrt(other.measured.own.plateau[0]))
     far = np.hypot(*(shift.nm - np.median(shift.nm, axis=0))[:, :2].T) > _FAR * sigma_nm
-    disputed = shift.frames[far] - one.still.frame.min()
+    disputed = shift.frames[far] - one.still_frames.first
     if not len(disputed):
         return False
 
