@@ -1,11 +1,14 @@
 """How the project's numba kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike, DTypeLike
+
+from smlm_resolution._support.kernel_cache import KernelCache
 
 
 def compiled(*, inner: bool = False, **options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -19,12 +22,20 @@ def compiled(*, inner: bool = False, **options: Any) -> Callable[[Callable[..., 
     options = {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": inner, **options}
 
     def decorate(function: Callable[..., Any]) -> Any:
-        try:
-            return njit(nogil=True, error_model="numpy", cache=not inner, **options)(function)
-        except RuntimeError:
-            return njit(nogil=True, error_model="numpy", **options)(function)
+        kernel = njit(nogil=True, error_model="numpy", **options)(function)
+        if not inner:
+            # numba raises RuntimeError where no folder is writable.
+            with suppress(RuntimeError, OSError):
+                kernel._cache = KernelCache(function)
+        return kernel
 
     return decorate
+
+
+def awaits_caching(kernel: Any) -> bool:
+    """Whether the kernel has a cache, which does not hold it yet."""
+    own = getattr(kernel, "_cache", None)
+    return isinstance(own, KernelCache) and not own.is_filled()
 
 
 def fixed(values: ArrayLike, dtype: DTypeLike = np.float64) -> np.ndarray:

@@ -10,10 +10,10 @@ import os
 import subprocess
 import sys
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
+from smlm_resolution._support.compiling import awaits_caching
 from smlm_resolution._support.threads import available_threads
 from smlm_resolution.pairs import kernel
 from smlm_resolution.pairs.neighbours import sampled_pairs
@@ -24,8 +24,7 @@ _started: list[subprocess.Popen] = []
 
 def compile_ahead() -> None:
     """Start the process, if there is a core for it, and a cache that does not hold the kernel yet."""
-    folder = kernel.count_runs.stats.cache_path
-    if _started or available_threads() < 2 or not folder or any(Path(folder).glob("kernel.count_runs-*.nbi")):
+    if _started or available_threads() < 2 or not awaits_caching(kernel.count_runs):
         return
     with suppress(OSError):
         process = subprocess.Popen(
