@@ -41,20 +41,27 @@ class Replicates:
 
     @classmethod
     def of_tiles(cls, correlation: Correlation, seed: int) -> "Replicates":
-        """Draw tiles with replacement. A molecule's pairs come in a bunch, which a tile keeps whole."""
+        """Draw tiles with replacement, each with its counts and its part in the expected counts.
+
+        A molecule's pairs come in a bunch, which a tile keeps whole.
+        """
         rng = np.random.default_rng(seed)
         per_tile, total = correlation.counts.per_tile, correlation.counts.total
         close = per_tile[:, : (total.shape[0] + 1) // 2, : (total.shape[1] + 3) // 4].sum(
             axis=(1, 2), dtype=float
         )
+        lag_pairs = np.tile(correlation.lag_pairs, (DRAWS, 1))
         n_tiles = max(effective_count(close), _FEWEST_TILES)
         if effective_count(np.sqrt(close)) < _FEWEST_TILES:
             copies, scale, freedom = rng.poisson(total, (DRAWS, *total.shape)), 1.0, 0.0
         else:
-            copies = resampled_sums(per_tile, rng)
+            draws = bootstrap_draws(len(per_tile), rng)
+            copies = np.tensordot(draws, per_tile.astype(float), 1)
+            if correlation.tile_shares is not None:
+                lag_pairs = lag_pairs * correlation.tile_shares.expected_factor(draws)
             # A variance is known less well than a mean, as tiles have heavier tails than a Gaussian.
             scale, freedom = np.sqrt(n_tiles / (n_tiles - 1)), min(n_tiles / 2 + 2, DRAWS)
-        return cls._of(correlation, copies, np.tile(correlation.lag_pairs, (DRAWS, 1)), scale, freedom)
+        return cls._of(correlation, copies, lag_pairs, scale, freedom)
 
     @classmethod
     def of_subsamples(
@@ -118,10 +125,14 @@ class Replicates:
         return float(np.sqrt(max((value / factor) ** 2 - self.bin_nm**2 / 24, 0))), value * factor
 
 
+def bootstrap_draws(n_parts: int, rng: np.random.Generator, draws: int = DRAWS) -> np.ndarray:
+    """[draw, part]: how often each part is drawn, when as many are drawn with replacement."""
+    return rng.multinomial(n_parts, np.full(n_parts, 1 / n_parts), draws).astype(float)
+
+
 def resampled_sums(parts: np.ndarray, rng: np.random.Generator, draws: int = DRAWS) -> np.ndarray:
     """[draw, ...]: the sum of `parts` [part, ...], when as many of them are drawn with replacement."""
-    weights = rng.multinomial(len(parts), np.full(len(parts), 1 / len(parts)), draws)
-    return (weights.astype(float) @ parts.reshape(len(parts), -1).astype(float)).reshape(-1, *parts.shape[1:])
+    return np.tensordot(bootstrap_draws(len(parts), rng, draws), parts.astype(float), 1)
 
 
 def scatter(copies: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution.pairs.clock import Timeline
 from smlm_resolution.pairs.counting import PairCounts
+from smlm_resolution.pairs.expected import TileShares
 from smlm_resolution.pairs.overlap import overlap_fraction
 
 
@@ -19,11 +20,14 @@ class Correlation:
     ----------
     ring_share
         S: the chance that two random points of the region are in each distance bin.
+    tile_shares
+        Each tile's part in the expected counts. Without it, the bootstrap holds those fixed.
     """
 
     counts: PairCounts
     timeline: Timeline
     ring_share: np.ndarray
+    tile_shares: TileShares | None = None
 
     @classmethod
     def of(cls, counts: PairCounts, timeline: Timeline, region: BaseGeometry) -> "Correlation":

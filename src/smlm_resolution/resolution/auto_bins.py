@@ -12,7 +12,8 @@ from smlm_resolution._support.progress import Progress, part
 from smlm_resolution.pairs.bootstrap import Replicates
 from smlm_resolution.pairs.clock import Timeline
 from smlm_resolution.pairs.counting import count_pairs
-from smlm_resolution.pairs.normalise import Correlation
+from smlm_resolution.pairs.expected import TileShares
+from smlm_resolution.pairs.normalise import Correlation, ring_share
 from smlm_resolution.pairs.tiles import resampling_side
 from smlm_resolution.resolution.locking import is_locked, off_the_grid
 from smlm_resolution.resolution.no_signal import NARROWEST_NM, no_signal
@@ -69,7 +70,9 @@ def correlate(
     """Count and normalise, on tiles that are many enough to resample and larger than a molecule's bunch."""
     tile_nm = resampling_side(locs, r_edges_nm[-1])
     counts = count_pairs(locs, r_edges_nm, lag_edges, tile_nm=tile_nm, progress=progress)
-    return Correlation.of(counts, timeline, region)
+    return Correlation(
+        counts, timeline, ring_share(region, counts.r_edges_nm), TileShares.of(counts, locs, region)
+    )
 
 
 def choose_bins(

@@ -59,12 +59,15 @@ def measure(
     edges = np.union1d(plan.lag_edges, plan.reference)
     if auto:
         edges = np.union1d(edges, tiles.lag_edges_frames)
-    if not (
+    if not auto or not (
         np.array_equal(edges, tiles.lag_edges_frames)
         and np.array_equal(plan.r_edges_nm, correlation.counts.r_edges_nm)
     ):
         correlation = correlate(locs, timeline, region, plan.r_edges_nm, edges, part(progress, 0.2, 0.7))
-        tiles = Replicates.of_tiles(correlation, settings.seed)
+        # The published presets keep the intervals of earlier releases, which held the expected counts fixed.
+        tiles = Replicates.of_tiles(
+            correlation if auto else replace(correlation, tile_shares=None), settings.seed
+        )
     fitted = (correlation.r_nm < plan.fit_range_nm) & (correlation.ring_share > 0)
     fitted[0] &= not (auto and auto_bins.locked)
     if fitted.sum() < 3:
