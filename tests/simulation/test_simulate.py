@@ -134,3 +134,41 @@ def test_a_named_scene_can_be_made_smaller(name):
 def test_bad_scenes_are_refused(fields, words):
     with pytest.raises(InputError, match=words):
         simulate(Scene(), **fields)
+
+
+def test_a_cell_creeps_and_the_rest_stays():
+    scene = {"photophysics": "paint", "n_localizations": 50_000}
+    made = simulate(**scene, distortion="cell", distortion_rms_nm=15)
+    inside = (made.true_nm < made.scene.field_nm / 2).all(axis=1)
+    assert np.sqrt(np.mean(made.motion_nm[inside] ** 2)) == pytest.approx(15, rel=0.15)
+    assert not made.motion_nm[~inside].any()
+    assert made.locs.x - made.motion_nm[:, 0] == pytest.approx(simulate(**scene).locs.x)
+
+
+@pytest.mark.parametrize(
+    "motion",
+    [
+        {"distortion": "warp", "distortion_rms_nm": 6},
+        {"object_motion": "creep"},
+        {"object_motion": "wander"},
+        {"vibration_nm": 6, "vibration_period_frames": 7.3},
+    ],
+)
+def test_local_motion_and_a_hum_have_their_size_and_no_slow_shared_part(motion):
+    made = simulate(structure="rulers", photophysics="paint", n_localizations=100_000, **motion)
+    assert np.sqrt(np.mean(made.motion_nm**2)) == pytest.approx(6, rel=0.08)
+    assert np.abs(made.motion_nm[made.locs.frame > 15_000].mean(axis=0)).max() < 2
+
+
+def test_hot_pixels_do_not_drift_and_the_focus_creeps():
+    made = simulate("pores-3d", n_localizations=5000, hot_pixels=1, drift="paper", focus_creep_nm=400)
+    hot = made.locs.molecule < 0
+    assert hot.sum() == pytest.approx(100, abs=30) and made.locs.x[hot].std() < 3.5
+    still = simulate("pores-3d", n_localizations=5000, drift="paper")
+    assert made.drift_nm[-1, 2] - still.drift_nm[-1, 2] == pytest.approx(400)
+
+
+def test_the_precision_can_worsen():
+    made = simulate(photophysics="paint", n_localizations=50_000, precision_growth=2)
+    error = made.locs.x - made.true_nm[:, 0]
+    assert (error[:2000].std(), error[-2000:].std()) == pytest.approx((10.2, 19.8), rel=0.06)

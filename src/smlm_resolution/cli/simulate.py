@@ -20,7 +20,8 @@ class _Changes:
     """Fields of `Scene`."""
 
     structure: Annotated[
-        str | None, _change("--structure", "NAME", "rulers, pores, clusters, filaments or membrane.")
+        str | None,
+        _change("--structure", "NAME", "rulers, twins, grids, pores, clusters, filaments or membrane."),
     ] = None
     photophysics: Annotated[
         str | None, _change("--photophysics", "NAME", "dstorm, dstorm-fast, palm or paint.")
@@ -52,12 +53,32 @@ class _Changes:
         float | None, _change("--drift-time", "S", "A wander's correlation time, or a cycle's period.")
     ] = None
     vibration_nm: Annotated[float | None, _change("--vibration", "NM", "A new shift in every frame.")] = None
-    distortion: Annotated[str | None, _change("--distortion", "KIND", "none, shrink or turn.")] = None
+    distortion: Annotated[
+        str | None, _change("--distortion", "KIND", "none, shrink, turn, warp or cell.")
+    ] = None
     distortion_rms_nm: Annotated[float | None, _change("--distortion-rms", "NM", "Its size.")] = None
     diffusion_nm2_per_s: Annotated[
         float | None, _change("--diffusion", "NM2/S", "Each molecule's diffusion coefficient.")
     ] = None
     beads: Annotated[int | None, _change("--beads", "N", "Fiducial beads.")] = None
+    precision_growth: Annotated[
+        float | None, _change("--precision-growth", "FACTOR", "The last frame's precision over the first's.")
+    ] = None
+    focus_creep_nm: Annotated[float | None, _change("--focus-creep", "NM", "How far z creeps.")] = None
+    vibration_period_frames: Annotated[
+        float | None, _change("--vibration-period", "FRAMES", "Makes the vibration a hum.")
+    ] = None
+    warp_length_nm: Annotated[
+        float | None, _change("--warp-length", "NM", "The distance over which a warp reverses.")
+    ] = None
+    object_motion: Annotated[
+        str | None, _change("--object-motion", "KIND", "Each object's own motion: none, creep or wander.")
+    ] = None
+    object_motion_rms_nm: Annotated[float | None, _change("--object-motion-rms", "NM", "Its size.")] = None
+    hot_pixels: Annotated[int | None, _change("--hot-pixels", "N", "Spots fixed to the camera.")] = None
+    hot_pixel_share: Annotated[
+        float | None, _change("--hot-pixel-share", "SHARE", "The share of the frames in which each fires.")
+    ] = None
 
 
 def simulate(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from smlm_resolution._support.errors import InputError
-from smlm_resolution.simulation.motion import distortion_shifts, random_walks, stage_drift
+from smlm_resolution.simulation.motion import distortion_shifts, object_shifts, random_walks, stage_drift
 from smlm_resolution.simulation.photophysics import PHOTOPHYSICS
 from smlm_resolution.simulation.scene import SCENES, Scene
 from smlm_resolution.simulation.structures import STRUCTURES
@@ -14,6 +14,7 @@ from smlm_resolution.table.localizations import Localizations, Source
 
 _BEAD_SEEN = 0.98
 _BEAD_PRECISION = 0.5
+_HOT_PIXEL_PRECISION = 0.25
 _PRECISION_OF_ONE_PHOTON_NM = 300.0
 
 
@@ -24,7 +25,7 @@ class Simulation:
     Attributes
     ----------
     locs
-        The table, in order of frames from 0. Its `molecule` is -1 for background and beads.
+        The table, in order of frames from 0. Its `molecule` is -1 for background, beads and hot pixels.
     true_nm
         [row, axis]: where each localization's source was, without the drift and the fitting error.
     molecules_nm
@@ -32,9 +33,11 @@ class Simulation:
     drift_nm
         [frame, axis]: the drift and the vibration that were added.
     motion_nm
-        [row, axis]: how far those and the distortion moved each localization.
+        [row, axis]: how far those, the distortion and its object's own motion moved each localization.
     beads_nm
         [bead, axis].
+    local_motion_nm
+        [row, axis]: the part of `motion_nm` that is not in `drift_nm`; None where there is none.
     """
 
     scene: Scene
@@ -43,13 +46,12 @@ class Simulation:
     molecules_nm: np.ndarray
     drift_nm: np.ndarray
     beads_nm: np.ndarray
+    local_motion_nm: np.ndarray | None = None
 
     @property
     def motion_nm(self) -> np.ndarray:
-        frame = self.locs.frame.astype(np.intp)
-        motion = self.drift_nm[frame]
-        motion[:, :2] += distortion_shifts(self.scene, self.true_nm[:, :2], frame)
-        return motion
+        motion = self.drift_nm[self.locs.frame.astype(np.intp)]
+        return motion if self.local_motion_nm is None else motion + self.local_motion_nm
 
 
 def simulate(scene: Scene | str | None = None, *, seed: int = 0, **scene_fields: Any) -> Simulation:
@@ -77,13 +79,13 @@ def simulate(scene: Scene | str | None = None, *, seed: int = 0, **scene_fields:
     scene = _settled(scene, scene_fields)
     if seed < 0:
         raise InputError(f"The seed is {seed}. Give a whole number, zero or more.")
-    rng, walk_rng = np.random.default_rng([seed, 0]), np.random.default_rng([seed, 1])
+    rng, walk_rng, local_rng = (np.random.default_rng([seed, stream]) for stream in (0, 1, 3))
     drift_rng = np.random.default_rng([seed if scene.drift_seed is None else scene.drift_seed, 2])
     widths = [scene.precision_nm, scene.precision_y_nm or scene.precision_nm]
     widths += [scene.precision_z_nm] if scene.precision_z_nm else []
     axes = len(widths)
 
-    molecules = STRUCTURES[scene.structure].place(scene.field_nm, scene.density, scene.depth_nm, rng)
+    molecules, owner = STRUCTURES[scene.structure].place(scene.field_nm, scene.density, scene.depth_nm, rng)
     molecule, frame = PHOTOPHYSICS[scene.photophysics].detections(
         len(molecules), scene.frames, scene.frame_time_s, rng
     )
@@ -100,17 +102,34 @@ def simulate(scene: Scene | str | None = None, *, seed: int = 0, **scene_fields:
     molecule = np.concatenate([molecule, np.full(n_background + len(bead), -1)], dtype=np.int32)
     scale = np.exp(np.float32(scene.precision_spread) * rng.standard_normal(len(frame), np.float32))
     scale[len(scale) - len(bead) :] = _BEAD_PRECISION
+    if scene.precision_growth != 1:
+        scale *= 1 + (scene.precision_growth - 1) * frame / scene.frames
+    hot = np.zeros(len(frame), bool)
+    if scene.hot_pixels:
+        pixel, pixel_frame = np.nonzero(
+            local_rng.random((scene.hot_pixels, scene.frames)) < scene.hot_pixel_share
+        )
+        true = np.concatenate([true, _anywhere(scene, scene.hot_pixels, local_rng)[pixel, :axes]])
+        frame, hot = np.append(frame, pixel_frame), np.append(hot, np.ones(len(pixel), bool))
+        molecule = np.pad(molecule, (0, len(pixel)), constant_values=-1)
+        scale = np.pad(scale, (0, len(pixel)), constant_values=_HOT_PIXEL_PRECISION)
 
     order = np.argsort(frame.astype(np.min_scalar_type(scene.frames)), kind="stable")
-    true, frame, molecule, scale = true[order], frame[order], molecule[order], scale[order]
+    true, frame, molecule, scale, hot = (values[order] for values in (true, frame, molecule, scale, hot))
     drift = stage_drift(scene, axes, drift_rng)
     seen = [
         true[:, axis] + drift[frame, axis] + width * scale * rng.standard_normal(len(frame), np.float32)
         for axis, width in enumerate(widths)
     ]
-    if scene.distortion != "none":
-        for along, shift in zip(seen, distortion_shifts(scene, true[:, :2], frame).T, strict=False):
-            along += shift
+    local = None
+    if scene.distortion != "none" or scene.object_motion != "none" or scene.hot_pixels:
+        local = np.zeros_like(true)
+        local[:, :2] = distortion_shifts(scene, true[:, :2], frame, local_rng)
+        if scene.object_motion != "none":
+            rows = molecule >= 0
+            local[rows, :2] += object_shifts(scene, owner[molecule[rows]], frame[rows], local_rng)
+        local[hot] = -drift[frame[hot]]
+        seen = [along + shift for along, shift in zip(seen, local.T, strict=True)]
     precision = scale * np.float32(np.sqrt(widths[0] * widths[1]))
     locs = Localizations(
         seen[0],
@@ -123,7 +142,7 @@ def simulate(scene: Scene | str | None = None, *, seed: int = 0, **scene_fields:
         frame_time_s=scene.frame_time_s,
         source=Source(format="simulation", n_rows=len(frame)),
     )
-    return Simulation(scene, locs, true, molecules[:, :axes], drift, beads)
+    return Simulation(scene, locs, true, molecules[:, :axes], drift, beads, local)
 
 
 def _settled(scene: Scene | str | None, fields: dict[str, Any]) -> Scene:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 RULER_LENGTH_NM = 50.0
+_TWIN_DISTANCE_NM = 20.0
+_GRID_PITCH_NM = 30.0
 _PORE_RADIUS_NM = 53.5
 _PORE_HEIGHT_NM = 50.0
 _CLUSTER_SD_NM = 30.0
@@ -30,8 +32,10 @@ class Structure:
     def molecules_per_um2(self) -> float:
         return self.objects_per_um2 * self.sites * self.labelled
 
-    def place(self, field_nm: float, density: float, depth_nm: float, rng: np.random.Generator) -> np.ndarray:
-        """Positions [molecule, axis] in a square field, one object after another."""
+    def place(
+        self, field_nm: float, density: float, depth_nm: float, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Positions [molecule, axis] in a square field, one object after another; and each one's object."""
         n = max(1, round(self.objects_per_um2 * density * (field_nm / 1000) ** 2))
         owner, site = np.nonzero(rng.random((n, self.sites)) < self.labelled)
         lateral, axial = self.shape(owner, site, rng)
@@ -41,11 +45,20 @@ class Structure:
         if self.shape is _filament:
             # What leaves on one side comes back on the other, or a small field would thin out at its edges.
             positions[:, :2] %= field_nm
-        return positions
+        return positions, owner
 
 
 def _ruler(owner: np.ndarray, site: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     return (site - 0.5) * RULER_LENGTH_NM + 0j, np.zeros(len(site))
+
+
+def _twin(owner: np.ndarray, site: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    return (site - 0.5) * _TWIN_DISTANCE_NM + 0j, np.zeros(len(site))
+
+
+def _grid(owner: np.ndarray, site: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Three rows of four sites, as on a DNA origami."""
+    return _GRID_PITCH_NM * (site % 4 - 1.5 + 1j * (site // 4 - 1)), np.zeros(len(site))
 
 
 def _pore(owner: np.ndarray, site: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -74,6 +87,8 @@ def _point(owner: np.ndarray, site: np.ndarray, rng: np.random.Generator) -> tup
 
 STRUCTURES = {
     "rulers": Structure(1.0, 2, 1.0, _ruler),
+    "twins": Structure(2.0, 2, 1.0, _twin),
+    "grids": Structure(0.5, 12, 0.8, _grid),
     "pores": Structure(2.0, 32, 0.5, _pore),
     "clusters": Structure(1.0, 40, 0.25, _cluster),
     "filaments": Structure(0.6, 300, 0.5, _filament),
