@@ -1,6 +1,7 @@
 import json
 from dataclasses import replace
 
+import h5py
 import numpy as np
 import polars as pl
 import pytest
@@ -351,3 +352,46 @@ def test_real_beads_agree_with_their_own_offsets(shared_data):
     offsets = centres[1] - centres[0][KDTree(centres[0]).query(centres[1])[1]]
     found = align(*tables).channels[0]
     assert found.error_nm == pytest.approx(rms(*offsets.T), rel=0.05) and found.residual_nm < 3
+
+
+@pytest.mark.parametrize("shift_nm", [30, 900])
+def test_one_file_a_channel_keeps_each_input_s_own_settings_and_the_register(tmp_path, shift_nm):
+    """The larger shift puts one colour's own rows at negative places, which moves the origin of both."""
+    tables = []
+    for k, name in enumerate(("green", "red")):
+        own = seen(np.vstack((sites(1), sites(2, 60 * k) * [0.01, 1, 1] - [shift_nm, 0, 0])), 3 + k)
+        columns = {
+            "frame": own.frame,
+            "x": (own.x + k * shift_nm) / 130,
+            "y": own.y / 130,
+            "lpx": 0.1,
+            "lpy": 0.1,
+        }
+        with h5py.File(tmp_path / f"{name}.hdf5", "w") as file:
+            file["locs"] = pl.DataFrame(columns | {f"pick{k}": np.arange(len(own))}).to_numpy(structured=True)
+        (tmp_path / f"{name}.yaml").write_text(f"Pixelsize: 130\nDye: {name}\n")
+        tables.append(sr.read(tmp_path / f"{name}.hdf5"))
+    result, files = align(*tables), []
+    assert result.write_channels(tmp_path / "out.hdf5")[-1].endswith("out_red.hdf5")
+    for k, name in enumerate(("green", "red")):
+        with h5py.File(tmp_path / f"out_{name}.hdf5") as file:
+            files.append(file["locs"][()])
+            assert json.loads(file["metadata"][()])[0]["Dye"] == name
+        assert files[k].dtype.names == ("frame", "x", "y", "lpx", "lpy", f"pick{k}")
+        assert files[k][f"pick{k}"].tolist() == list(range(len(tables[k])))
+        back = sr.read(tmp_path / f"out_{name}.hdf5")
+        assert [step.action for step in back.history] == ["align", "select"]
+        assert back.x == pytest.approx(result.locs.x[result.locs.channel == k], abs=0.02)
+    assert abs(130 * (files[1]["x"][:6000] - files[0]["x"]).mean()) < 1
+
+
+def test_channels_get_names_that_every_system_takes_and_all_are_written_or_none(tmp_path):
+    places = sites(1)
+    result = align(together(**{"Cy3/B": seen(places, 2), "cy3:b": seen(places, 3, "shift")}))
+    (tmp_path / "out_cy3_b_2.csv").write_text("frame,dx_nm,dy_nm\n0,0,0\n")
+    with pytest.raises(sr.InputError, match="not a localization table"):
+        result.write_channels(tmp_path / "out.csv")
+    assert len(list(tmp_path.iterdir())) == 1
+    result.write_channels(tmp_path / "new.csv")
+    names = [sr.read(tmp_path / f"new_{word}.csv").channel_names for word in ("Cy3_B", "cy3_b_2")]
+    assert names == [("Cy3/B",), ("cy3:b",)]

@@ -36,3 +36,32 @@ def test_what_is_refused_writes_nothing(cli, cell_csv, tmp_path):
     assert "never overwritten" in cli("export", cell_csv, "--out", cell_csv).err
     assert cli("export", cell_csv, "--out", tmp_path / "a.hdf5", "--where", "frame < -3").code == 1
     assert not list(tmp_path.iterdir())
+
+
+def test_a_region_in_another_unit_and_picks_in_the_table_s_own_pixel(cli, tmp_path):
+    x, y = 100.0 * np.indices((30, 30)).reshape(2, -1) + 50
+    locs = sr.read({"x [nm]": x, "y [nm]": y, "frame": np.arange(900)}, pixel_size_nm=200)
+    sr.export(locs, table := tmp_path / "a.hdf5")
+    (box := tmp_path / "box.json").write_text(shapely.to_geojson(shapely.box(0, 0, 500, 500)))
+    (picks := tmp_path / "picks.yaml").write_text("Corners: [[[0, 0], [2, 3]]]\nShape: Box\n")
+    for options, count in (
+        ([box], 25),
+        ([box, "--pixel-size", 200], 25),
+        ([box, "--roi-pixel-size", 2], 100),
+        ([picks], 24),
+    ):
+        assert cli("info", table, "--json", "--roi", *options).json["n_selected"] == count
+
+
+def test_frames_and_lags_may_be_given_as_times(cli, cell_csv, tmp_path):
+    seconds = np.arange(4000) / 20 + 0.013
+    (table := tmp_path / "a.csv").write_text("x_nm,y_nm,t [s]\n" + "".join(f"{t},{t},{t}\n" for t in seconds))
+    assert cli("info", table, "--json").json["time_range_s"] == pytest.approx(seconds[[0, -1]])
+    assert cli("export", table, "--out", tmp_path / "b.csv", "--frames", "500ms:2min").code == 0
+    assert sr.read(tmp_path / "b.csv").x[[0, -1]] == pytest.approx([0.513, 120.013])
+    timed = ("--frame-time", 0.1, "--lag-edges", "0s,0.2s,1s,4s", "--reference", "1min:200s", "--no-joint")
+    settings = cli("estimate", cell_csv, *timed, "--json").json["settings"]
+    assert (settings["lag_edges_frames"], settings["reference_frames"]) == ([1, 2, 10, 40], [600, 2000])
+    assert cli("info", table, "--frames", "10:2s").code == 2
+    table.write_text("x_nm,y_nm,frame\n1,2,3\n")
+    assert "See --frame-time" in cli("info", table, "--frames", ":2s").err

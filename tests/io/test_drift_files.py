@@ -6,7 +6,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from smlm_resolution._support.errors import InputError
-from smlm_resolution.io.drift_files import read_drift
+from smlm_resolution.io.drift_files import read_drift, write_picasso_drift
 from smlm_resolution.io.readers import read
 from smlm_resolution.io.writers import write_table
 
@@ -121,3 +121,44 @@ def test_other_files_are_refused_by_name(tmp_path, text):
     (tmp_path / "odd.txt").write_text(text)
     with pytest.raises(InputError, match=r"odd\.txt"):
         read_drift(tmp_path / "odd.txt", table(frames=[0]))
+
+
+def true_at(axes, first=0):
+    return lambda frames: TRUE_NM[np.clip(frames - first, 0, N - 1).astype(int), :axes]
+
+
+@pytest.mark.parametrize(("axes", "first"), [("xy", 0), ("xyz", 1)])
+def test_a_drift_for_picasso_stills_the_table_that_is_written_for_it(tmp_path, axes, first):
+    """Picasso loads it with `loadtxt`, and subtracts from each localization the row of its frame."""
+    locs, path = table(first, axes=axes), tmp_path / "drift.txt"
+    write_picasso_drift(locs, true_at(len(axes), first), path)
+    write_table(locs, tmp_path / "locs.hdf5")
+    written, drift = read(tmp_path / "locs.hdf5"), np.loadtxt(path, delimiter=" ")
+    assert drift.shape == (N + first, len(axes))
+    assert drift[written.frame.astype(int)] * [130, 130, 1][: len(axes)] == pytest.approx(
+        TRUE_NM[:, : len(axes)], abs=1e-3
+    )
+    assert left_nm(path, locs).max() < 1e-3
+
+
+def test_a_drift_for_picasso_has_a_row_for_every_frame_of_the_movie(tmp_path):
+    write_table(table(frames=range(20, 200)), tmp_path / "locs.hdf5")
+    (tmp_path / "locs.yaml").write_text(f"Frames: {N}\nPixelsize: 130\n")
+    for _ in range(2):
+        write_picasso_drift(read(tmp_path / "locs.hdf5"), true_at(2), tmp_path / "drift.txt")
+    assert len(np.loadtxt(tmp_path / "drift.txt")) == N
+
+
+@pytest.mark.parametrize(
+    ("locs", "name", "message"),
+    [
+        (table(pixel_size_nm=None), "a.txt", "Give the pixel size"),
+        (replace(table(), has_frames=False, frame_time_s=1e-3), "a.txt", "only times"),
+        (table(), "a.csv", "ends in .txt"),
+        (table(first=10**9), "a.txt", "last frame"),
+    ],
+)
+def test_no_drift_for_picasso_is_guessed(tmp_path, locs, name, message):
+    with pytest.raises(InputError, match=message):
+        write_picasso_drift(locs, true_at(2), tmp_path / name)
+    assert not list(tmp_path.iterdir())

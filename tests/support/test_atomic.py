@@ -3,9 +3,13 @@
 import errno
 import itertools
 import os
+import signal
+import subprocess
 import sys
 import threading
+import time
 
+import psutil
 import pytest
 
 from smlm_resolution._support import atomic
@@ -98,6 +102,106 @@ def test_a_full_drive_is_named(folder, files_in):
         one.write_bytes(b"half")
         raise OSError(errno.ENOSPC, "No space left on device")
     assert files_in(folder) == OLD
+
+
+def test_a_fault_of_the_program_is_not_blamed_on_the_drive(folder, files_in):
+    with pytest.raises(ZeroDivisionError), atomic.writing(folder / "new.csv") as temporary:
+        temporary.write_bytes(b"half")
+        raise ZeroDivisionError
+    assert files_in(folder) == OLD
+
+
+LIMITED = """
+import resource, sys
+from pathlib import Path
+import numpy as np, tifffile
+import smlm_resolution as sr
+from smlm_resolution._support import atomic
+
+def tiff(locs, path):
+    with atomic.writing(path) as temporary:
+        tifffile.imwrite(temporary, np.ones((300, 300)))
+
+locs, export = sr.Localizations(*np.random.default_rng(0).random((3, 20_000)) * 1e4), sr.export
+resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+for write, name in ((export, "b.csv"), (export, "b.parquet"), (export, "b.hdf5"), (tiff, "b.tif")):
+    try:
+        write(locs, Path(sys.argv[1], name))
+    except sr.InputError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on a process's files")
+def test_every_library_s_failed_write_is_named_by_its_cause(folder, files_in):
+    ran = subprocess.run([sys.executable, "-B", "-c", LIMITED, folder], capture_output=True, text=True)
+    assert ran.stdout.count("The file is too large for the drive") == 4, ran.stdout + ran.stderr
+    assert (ran.returncode, ran.stderr, files_in(folder)) == (0, "", OLD)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"underlying IO error: No space (os error {112 if sys.platform == 'win32' else errno.ENOSPC})",
+        f"Can't close (unable to extend file properly, errno = {errno.ENOSPC}, error message = 'No space')",
+    ],
+)
+def test_a_full_drive_is_named_from_a_library_s_own_exception(folder, text):
+    with pytest.raises(InputError, match="drive is full"), atomic.writing(folder / "new.csv"):
+        raise RuntimeError(text)
+
+
+HALF_WRITTEN = """
+import sys, time
+from pathlib import Path
+from smlm_resolution._support import atomic
+
+with atomic.writing(Path(sys.argv[1])) as temporary:
+    temporary.write_bytes(b"half")
+    print(flush=True)
+    for _ in range(600):
+        time.sleep(0.1)
+"""
+
+
+@pytest.fixture
+def writer(folder):
+    """Another process, in the middle of a write."""
+    with subprocess.Popen(
+        [sys.executable, "-c", HALF_WRITTEN, folder / "big.csv"], stdout=subprocess.PIPE
+    ) as other:
+        other.stdout.readline()
+        yield other
+        other.kill()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows terminates a process without telling it")
+def test_a_terminated_run_removes_its_partial_file(folder, files_in, writer):
+    writer.terminate()
+    assert (writer.wait(), files_in(folder)) == (-signal.SIGTERM, OLD)
+
+
+def test_a_rerun_removes_a_killed_run_s_partial_file_but_not_a_live_one_s(folder, files_in, writer):
+    write(folder)
+    (partial,) = set(files_in(folder)) - set(AFTER)
+    # A virtual environment on Windows starts the interpreter as a process of its own.
+    own = psutil.Process(int(partial.split("-")[1].split(".")[0]))
+    own.kill()
+    writer.wait()
+    write(folder)
+    assert files_in(folder) == AFTER
+
+
+def test_another_computer_s_or_version_s_partial_file_goes_once_it_is_old(folder, files_in):
+    names = [".0123456789ab.part.csv", ".012345ffffff-99999999.part.csv", ".mine.part.csv"]
+    for name in names:
+        (folder / name).touch()
+    write(folder)
+    assert set(names) < set(files_in(folder))
+    for name in names:
+        os.utime(folder / name, (time.time() - 2e5,) * 2)
+    write(folder)
+    assert files_in(folder) == AFTER | {".mine.part.csv": b""}
 
 
 @pytest.mark.skipif(sys.platform != "win32", reason="only Windows locks files")

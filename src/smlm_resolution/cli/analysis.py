@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from smlm_resolution._support import file_kinds
+from smlm_resolution._support.atomic import check_kind
 from smlm_resolution._support.errors import InputError
 from smlm_resolution.cli.command import Given, command, parameter
 from smlm_resolution.cli.options import (
@@ -21,6 +23,7 @@ from smlm_resolution.cli.options import (
     option,
 )
 from smlm_resolution.cli.output import progress_bar, tell
+from smlm_resolution.cli.seconds import in_frames
 from smlm_resolution.cli.showing import show_result
 from smlm_resolution.options.catalogue import ANALYSES, Analysis, Output
 from smlm_resolution.options.kinds import File
@@ -30,6 +33,12 @@ if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
 
     from smlm_resolution.table.localizations import Localizations
+
+_KINDS = {
+    "write_drift": file_kinds.DRIFT,
+    "write_picasso_drift": file_kinds.PICASSO_DRIFT,
+    "write_map": file_kinds.MAP,
+}
 
 Repeat = Annotated[
     Path | None,
@@ -57,6 +66,7 @@ def analysis_command(analysis: Analysis) -> Callable[..., None]:
             [*table.files, table.roi.roi_file, *(Path(name) for name in further if name)],
             [figure, *(path for own in paths.values() for path in own)],
         )
+        _check_kinds(paths, figure)
         from smlm_resolution.pairs.ahead import compile_ahead
 
         compile_ahead()
@@ -64,6 +74,8 @@ def analysis_command(analysis: Analysis) -> Callable[..., None]:
         locs, roi, settings = (
             _repeated(analysis, repeat, table, settings) if repeat else (*table.load(), settings)
         )
+        tables = locs if isinstance(locs, list) else [locs]
+        settings = in_frames(settings, *(one.frame_time_s for one in tables))
         made = ANALYSES[analysis.for_all_channels or ""] if files.get("all_channels") else analysis
         with progress_bar() as progress:
             result = made.function(locs, roi, progress=progress, **settings)
@@ -73,8 +85,9 @@ def analysis_command(analysis: Analysis) -> Callable[..., None]:
         for one in analysis.outputs:
             for path in paths[one.method]:
                 notes = getattr(result, one.method)(path, **{name: files[name] for name in one.switches})
-                tell(*notes or (), f"Wrote {path}")
-        save_result(result, figure, folder, locs[0] if isinstance(locs, list) else locs)
+                # Of one file a channel, the notes give the names.
+                tell(*notes or (), *[f"Wrote {path}"] * (one.method != "write_channels"))
+        save_result(result, figure, folder, tables[0])
         if result.failure is not None:
             raise InputError(result.failure)
 
@@ -105,7 +118,7 @@ def _parameters(analysis: Analysis) -> Iterator[inspect.Parameter]:
     yield parameter("table", TableFiles if analysis.least_tables else TableFile)
     for output in analysis.outputs:
         yield from _output_parameters(output)
-    yield parameter("settings", Annotated[dict, Given(analysis.settings)])
+    yield parameter("settings", Annotated[dict, Given(analysis.settings, seconds=True)])
     if analysis.for_all_channels:
         typed = option("--all-channels", None, ANALYSES[analysis.for_all_channels].about, CHOICE)
         yield parameter("all_channels", Annotated[bool, typed], False)
@@ -125,6 +138,19 @@ def _output_parameters(output: Output) -> Iterator[inspect.Parameter]:
     )
     for name, about in output.switches.items():
         yield parameter(name, Annotated[bool, option(f"--{name}", None, about)], False)
+
+
+def _check_kinds(paths: dict[str, list[Path]], figure: Path | None) -> None:
+    """The writers refuse to replace a file of another kind. This does so before the work."""
+    from smlm_resolution.io.writers.files import check_target
+
+    for path in paths.get("write_table", ()):
+        check_target(path)
+    for method, kind in _KINDS.items():
+        for path in paths.get(method, ()):
+            check_kind(path, kind)
+    if figure:
+        check_kind(figure, file_kinds.FIGURE)
 
 
 def _as_list(value: Path | list[Path] | None) -> list[Path]:

@@ -10,6 +10,7 @@ import typer
 
 from smlm_resolution._support.errors import InputError
 from smlm_resolution.cli.output import tell, with_flag
+from smlm_resolution.cli.seconds import InSeconds, counts_frames
 from smlm_resolution.options.kinds import Conditions, Switch
 from smlm_resolution.options.option import Option, Options
 
@@ -18,10 +19,12 @@ from smlm_resolution.options.option import Option, Options
 class Given:
     """As ``Annotated[dict, Given(Settings)]``, a parameter stands for all options of that class.
 
-    It gets only those that the user typed, so that they can override a saved result's.
+    It gets only those that the user typed, so that they can override a saved result's. With `seconds`,
+    those that count frames also take times, which the command turns into frames with `in_frames`.
     """
 
     options: type[Options]
+    seconds: bool = False
 
 
 def usage(parse: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -74,15 +77,15 @@ def _parameters(target: Any) -> list[inspect.Parameter]:
     ]
 
 
-def _declared(one: inspect.Parameter) -> tuple[Option, ...] | None:
+def _given(one: inspect.Parameter) -> Given | None:
     marks = getattr(one.annotation, "__metadata__", ())
-    return marks[0].options.options() if marks and isinstance(marks[0], Given) else None
+    return marks[0] if marks and isinstance(marks[0], Given) else None
 
 
 def _spread(parameters: list[inspect.Parameter]) -> Iterator[inspect.Parameter]:
     for one in parameters:
-        if declared := _declared(one):
-            yield from map(_typer_parameter, declared)
+        if given := _given(one):
+            yield from (_typer_parameter(option, given.seconds) for option in given.options.options())
         elif is_dataclass(one.annotation):
             yield from _spread(_parameters(one.annotation))
         else:
@@ -92,7 +95,8 @@ def _spread(parameters: list[inspect.Parameter]) -> Iterator[inspect.Parameter]:
 def _gathered(parameters: list[inspect.Parameter], values: dict[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for one in parameters:
-        if declared := _declared(one):
+        if given := _given(one):
+            declared = given.options.options()
             found[one.name] = {o.name: values[o.name] for o in declared if values[o.name] is not None}
         elif is_dataclass(kind := one.annotation) and isinstance(kind, type):
             found[one.name] = kind(**_gathered(_parameters(kind), values))
@@ -101,15 +105,17 @@ def _gathered(parameters: list[inspect.Parameter], values: dict[str, Any]) -> di
     return found
 
 
-def _typer_parameter(option: Option) -> inspect.Parameter:
+def _typer_parameter(option: Option, seconds: bool) -> inspect.Parameter:
     def parse(text: str) -> Any:
+        if seconds and (timed := InSeconds.of(option, text)):
+            return timed
         value = option.kind.checked(option.kind.parse(text), option.name)
         return text if repeated else value
 
     repeated, switch = isinstance(option.kind, Conditions), isinstance(option.kind, Switch)
-    help = (
-        option.help + " May be repeated." * repeated + (f" Default: {option.empty}." if option.empty else "")
-    )
+    help = option.help + " May be repeated." * repeated
+    help += " Times such as 0.5s or 10min serve too." * (seconds and counts_frames(option))
+    help += f" Default: {option.empty}." if option.empty else ""
     typed = typer.Option(
         option.flag,
         metavar=option.metavar,

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from smlm_resolution.cli.command import Given
 from smlm_resolution.cli.options import Json, TableFile, check_distinct, file_ending, listed, option
 from smlm_resolution.cli.output import print_json, tell
+from smlm_resolution.cli.seconds import in_frames
 from smlm_resolution.options.catalogue import TABLE_ENDINGS
 from smlm_resolution.options.channels import ExportFilters
 
@@ -18,7 +19,7 @@ Out = Annotated[
 def export(
     table: TableFile,
     out: Out,
-    filters: Annotated[dict[str, Any], Given(ExportFilters)],
+    filters: Annotated[dict[str, Any], Given(ExportFilters, seconds=True)],
     as_json: Json = False,
 ) -> None:
     """Write a table for ThunderSTORM or Picasso, or as Parquet, filtered or cropped if you wish."""
@@ -26,7 +27,8 @@ def export(
     from smlm_resolution.sample.selection import kept_part
 
     check_distinct([table.file, table.roi.roi_file], [out])
-    kept = kept_part(*table.load(), ExportFilters(**filters))
+    locs, roi = table.load()
+    kept = kept_part(locs, roi, ExportFilters(**in_frames(filters, locs.frame_time_s)))
     notes = write_table(kept, out)
     tell(*notes)
     if as_json:

@@ -2,22 +2,24 @@
 
 from typing import TYPE_CHECKING, Any
 
-from smlm_resolution.cli.options import Filters, Json, TableFile
+from smlm_resolution.cli.options import Json, TableFile, TimedFilters
 from smlm_resolution.cli.output import print_json
+from smlm_resolution.cli.seconds import in_frames
 from smlm_resolution.options import settings
 
 if TYPE_CHECKING:
     from smlm_resolution.table.localizations import Localizations
 
 
-def info(table: TableFile, filters: Filters, as_json: Json = False) -> None:
+def info(table: TableFile, filters: TimedFilters, as_json: Json = False) -> None:
     """Say what was read, from which columns, in which units."""
     from smlm_resolution.sample.selection import select
 
     locs, roi = table.load()
     facts = _facts(locs)
     if filters or roi is not None:
-        facts["n_selected"] = len(select(locs, roi, settings.Filters(**filters)).locs)
+        chosen = settings.Filters(**in_frames(filters, locs.frame_time_s))
+        facts["n_selected"] = len(select(locs, roi, chosen).locs)
     if as_json:
         print_json(facts)
     else:
@@ -28,7 +30,7 @@ def info(table: TableFile, filters: Filters, as_json: Json = False) -> None:
 def _facts(locs: "Localizations") -> dict[str, Any]:
     from smlm_resolution.table.filters import channel_counts
 
-    source, channels = locs.source, channel_counts(locs)
+    source, channels, step = locs.source, channel_counts(locs), locs.frame_time_s
     return {
         "format": source.format,
         "n_rows": source.n_rows,
@@ -40,6 +42,7 @@ def _facts(locs: "Localizations") -> dict[str, Any]:
         "y_range_nm": (locs.y.min(), locs.y.max()),
         "frames": source.frames,
         "frame_time_s": locs.frame_time_s,
+        "time_range_s": step and (locs.frame.min() * step, locs.frame.max() * step),
         "has_z": locs.z is not None,
         "channels": list(channels),
         "channel_counts": channels,
@@ -65,7 +68,8 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
     lines.append(("Field", f"{', '.join(ranges)} ({'3D' if facts['has_z'] else '2D'})"))
     step = facts["frame_time_s"]
     if facts["frames"] is None:
-        lines.append(("Frames", f"none: the file has times, and lags count steps of {step:.3g} s"))
+        start, stop = facts["time_range_s"]
+        lines.append(("Time", f"{start:,.6g} to {stop:,.6g} s, with lags in steps of {step:.3g} s"))
     else:
         each = f"{step:.4g} s each" if step else "frame time unknown (give --frame-time for lags in seconds)"
         lines.append(("Frames", f"{facts['frames'][0]} to {facts['frames'][1]}, {each}"))

@@ -9,7 +9,7 @@ import typer
 
 from smlm_resolution._support.errors import InputError
 from smlm_resolution.cli.command import Given, usage
-from smlm_resolution.cli.output import progress_bar, tell
+from smlm_resolution.cli.output import progress_bar, tell, with_flag
 from smlm_resolution.options import reading as reading_options
 from smlm_resolution.options import settings
 from smlm_resolution.options.kinds import Number
@@ -63,6 +63,7 @@ FigureFile = Annotated[
 ]
 Reading = Annotated[dict[str, Any], Given(reading_options.Reading)]
 Filters = Annotated[dict[str, Any], Given(settings.Filters)]
+TimedFilters = Annotated[dict[str, Any], Given(settings.Filters, seconds=True)]
 Settings = Annotated[dict[str, Any], Given(settings.Settings)]
 
 
@@ -75,7 +76,7 @@ class Roi:
         option(
             "--roi",
             "FILE",
-            "The region: GeoJSON in nm, napari shapes CSV, ImageJ .roi or .zip.",
+            "The region: GeoJSON, napari shapes CSV, ImageJ .roi or .zip, or Picasso's picks.",
             settings.CHOICE,
         ),
     ] = None
@@ -84,22 +85,25 @@ class Roi:
         option(
             "--roi-pixel-size",
             "NM",
-            "An ImageJ region's pixel. Default: --pixel-size.",
+            "One unit of the region's file. Default: 1 nm; for ImageJ and Picasso, the pixel size.",
             settings.CHOICE,
             usage(Number().parse),
         ),
     ] = None
 
-    def region(self, reading: dict[str, Any]) -> "BaseGeometry | None":
-        """The region that --roi names, in nm."""
+    def region(self, reading: dict[str, Any], locs: "Localizations") -> "BaseGeometry | None":
+        """The region that --roi names for this table, in nm."""
         if self.roi_file is None:
             return None
         from smlm_resolution.io.region_files import read_region
 
-        pixel_nm = self.roi_pixel_size_nm or reading.get("pixel_size_nm")
-        if pixel_nm and not self.roi_pixel_size_nm and self.roi_file.suffix.lower() in (".roi", ".zip"):
-            tell(f"The region's pixel was taken to be {pixel_nm:g} nm. Give --roi-pixel-size if it is not.")
-        return read_region(self.roi_file, pixel_size_nm=pixel_nm)
+        return read_region(
+            self.roi_file,
+            unit_nm=self.roi_pixel_size_nm,
+            pixel_size_nm=reading.get("pixel_size_nm"),
+            table_pixel_nm=(locs.source.pixel_size_nm or [None])[0],
+            tell=tell,
+        )
 
 
 def read_table(file: Path, reading: dict[str, Any], named: bool = False) -> "Localizations":
@@ -108,7 +112,8 @@ def read_table(file: Path, reading: dict[str, Any], named: bool = False) -> "Loc
 
     with progress_bar() as progress:
         locs = read(file, progress=progress, **reading)
-    tell(*(f"{file.name}: " * named + note for note in locs.source.notes))
+    for note in locs.source.notes:
+        tell(f"{file.name}: " * named + with_flag(note, locs.source.note_settings.get(note)))
     return locs
 
 
@@ -126,7 +131,8 @@ class TableFile:
 
     def load(self) -> "tuple[Localizations, BaseGeometry | None]":
         """The table and the region: the first two arguments of every analysis."""
-        return read_table(self.file, self.reading), self.roi.region(self.reading)
+        locs = read_table(self.file, self.reading)
+        return locs, self.roi.region(self.reading, locs)
 
 
 @dataclass(frozen=True)
@@ -139,5 +145,5 @@ class TableFiles:
 
     def load(self) -> "tuple[list[Localizations], BaseGeometry | None]":
         """The tables and their region."""
-        named = len(self.files) > 1
-        return [read_table(file, self.reading, named) for file in self.files], self.roi.region(self.reading)
+        tables = [read_table(file, self.reading, len(self.files) > 1) for file in self.files]
+        return tables, self.roi.region(self.reading, tables[0])

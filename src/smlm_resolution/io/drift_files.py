@@ -1,4 +1,4 @@
-"""Reading a drift that was found elsewhere: our own CSV, Picasso's text file or ThunderSTORM's JSON.
+"""Drifts in files: reading ours, Picasso's and ThunderSTORM's, and writing Picasso's.
 
 All three programs subtract what they store.
 """
@@ -6,15 +6,19 @@ All three programs subtract what they store.
 import csv
 import json
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from smlm_resolution._support import atomic
 from smlm_resolution._support.errors import InputError
 from smlm_resolution.io.readers.containers.blocks import decoded
-from smlm_resolution.io.writers.picasso import NOMINAL_PIXEL_NM, earlier_settings, stated
+from smlm_resolution.io.writers.files import check_not_input
+from smlm_resolution.io.writers.picasso import NOMINAL_PIXEL_NM
+from smlm_resolution.io.writers.picasso_metadata import earlier_settings, stated
 from smlm_resolution.table.localizations import Localizations
 
 _OUR_COLUMNS = ["frame", "dx_nm", "dy_nm", "dz_nm"]
@@ -72,6 +76,42 @@ def read_drift(
     return _with_axes_of(locs, drift)
 
 
+def write_picasso_drift(
+    locs: Localizations, drift_at: Callable[[np.ndarray], np.ndarray], path: str | os.PathLike[str]
+) -> tuple[str, ...]:
+    """Write the drift [frame, axis] in nm of the table `locs` as Picasso's text file. Returns notes.
+
+    Picasso looks a frame up by its row, so there is one for every frame of the movie, from 0.
+    """
+    path = Path(path)
+    first, last = _file_frames(locs)
+    start = min(first, 0)
+    count = max(last + 1 - start, stated(earlier_settings(locs.source), "Frames"), 2)
+    try:
+        if path.suffix != ".txt":
+            raise InputError("Picasso loads only a name that ends in .txt. Choose such a name.")
+        pixel_nm = _picasso_pixel_nm(locs)
+        if count > _MOST_FRAMES:
+            raise InputError(f"It would need {count:,} rows. Check the table's last frame, {last:,}.")
+    except InputError as error:
+        raise InputError(
+            f"The drift cannot be written for Picasso as {path.name}. {error}", setting=error.setting
+        ) from None
+    check_not_input(locs, path)
+    table = np.array(drift_at(start + np.arange(count, dtype=float)))
+    table[:, :2] /= pixel_nm
+    with atomic.writing(path) as temporary, temporary.open("wb") as file:
+        np.savetxt(file, table, "%.6f", newline="\r\n")
+    notes = [
+        f"The drift is in pixels of {pixel_nm:g} nm{' with z in nm' * (table.shape[1] == 3)}, and its first "
+        f"row is frame {start}. In Picasso, apply it to the uncorrected table"
+        + ("." if locs.source.format == "Picasso" else ", which export writes as .hdf5.")
+    ]
+    if _was_cut(locs):
+        notes.append("Before and after the frames that were corrected, it stays level.")
+    return tuple(notes)
+
+
 def _ours(lines: list[str]) -> StoredDrift:
     """``frame,dx_nm,dy_nm`` and perhaps ``dz_nm``, also after a spreadsheet has saved it."""
     header, *rows = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count))
@@ -93,9 +133,7 @@ def _picasso(lines: list[str], locs: Localizations) -> StoredDrift:
         raise ValueError
     if len(table) > 2 and (np.diff(table[:, 0]) >= 1).all() and not (table[:, 0] % 1).any():
         raise InputError(f"Its first column counts frames, and it states no unit. {_KINDS}")
-    _require_frames(locs)
-    nominal = locs.source.format == "Picasso" and locs.source.units.get("x") == "px"
-    pixel_nm = _pixel_nm(locs, (NOMINAL_PIXEL_NM,) * 2 if nominal else None)
+    pixel_nm = _picasso_pixel_nm(locs)
     table[:, :2] *= pixel_nm
     first, last = _file_frames(locs)
     movie = stated(earlier_settings(locs.source), "Frames")
@@ -108,7 +146,7 @@ def _picasso(lines: list[str], locs: Localizations) -> StoredDrift:
     own = locs.source.format == "Picasso" or len(table) == last + 1
     start = 0 if own else first if len(table) == last - first + 1 else min(first, 1)
     note = (
-        f"The drift was read as Picasso's, in pixels of {pixel_nm[0]:g} nm"
+        f"The drift was read as Picasso's, in pixels of {pixel_nm:g} nm"
         f"{' with z in nm' * (table.shape[1] == 3)}, and its first row as frame {start}."
     )
     # The movie's own count of frames vouches for any empty ones at its end.
@@ -151,6 +189,13 @@ def _spline(knots: np.ndarray, pieces: list[dict[str, Any]], frames: np.ndarray)
     padded = np.array([[*own, *[0.0] * (size - len(own))] for own in terms], float)
     piece = np.minimum(np.searchsorted(knots, frames, "right") - 1, len(terms) - 1)
     return np.polynomial.polynomial.polyval(frames - knots[piece], padded[piece].T, tensor=False)
+
+
+def _picasso_pixel_nm(locs: Localizations) -> float:
+    """Picasso's pixel is square. A table that was written for it without one has the nominal pixel."""
+    _require_frames(locs)
+    nominal = locs.source.format == "Picasso" and locs.source.units.get("x") == "px"
+    return _pixel_nm(locs, (NOMINAL_PIXEL_NM,) * 2 if nominal else None)[0]
 
 
 def _pixel_nm(locs: Localizations, otherwise: tuple[float, float] | None = None) -> tuple[float, float]:

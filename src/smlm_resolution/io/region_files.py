@@ -1,4 +1,4 @@
-"""Regions in files: GeoJSON, napari's shapes CSV and ImageJ's ROIs."""
+"""Regions in files: GeoJSON, napari's shapes CSV, ImageJ's ROIs and Picasso's picks."""
 
 import csv
 import json
@@ -6,8 +6,7 @@ import os
 import re
 import zipfile
 from collections import defaultdict
-from collections.abc import Iterator
-from functools import reduce
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,8 @@ from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution._support import atomic
 from smlm_resolution._support.errors import InputError
+from smlm_resolution.io.imagej_rois import imagej_area
+from smlm_resolution.io.picasso_picks import is_picks, picked_areas
 from smlm_resolution.io.readers import limits
 from smlm_resolution.io.readers.containers.blocks import decoded
 from smlm_resolution.io.readers.errors import MissingInformation, cut_short, explained
@@ -30,10 +31,26 @@ _SHAPES_HEADER = re.compile(r'(?i)index"?([,;\t])"?shape-type')
 _GEOJSON = re.compile(r'"type"\s*:\s*"(Feature|FeatureCollection|(Multi)?Polygon|GeometryCollection)"')
 
 
-def read_region(path: str | os.PathLike[str], *, pixel_size_nm: float | None = None) -> BaseGeometry:
+def read_region(
+    path: str | os.PathLike[str],
+    *,
+    pixel_size_nm: float | None = None,
+    unit_nm: float | None = None,
+    table_pixel_nm: float | None = None,
+    tell: Callable[[str], None] = lambda note: None,
+) -> BaseGeometry:
     """The union of the areas in a region file, in nm.
 
-    GeoJSON and napari's shapes are in nm. ImageJ's ROIs are in pixels of `pixel_size_nm`.
+    Parameters
+    ----------
+    unit_nm
+        The nm in one unit of any file's coordinates. It overrides the others, but not a file's own unit.
+    pixel_size_nm
+        The pixel of ImageJ's ROIs and Picasso's picks. GeoJSON and napari's shapes stay in nm.
+    table_pixel_nm
+        The camera pixel of the table. It serves only for picks: ImageJ's may be that of a rendered image.
+    tell
+        Is given a sentence on whatever was assumed.
     """
     path = Path(path)
     with explained(path):
@@ -43,11 +60,22 @@ def read_region(path: str | os.PathLike[str], *, pixel_size_nm: float | None = N
             raise _not_a_region()
         data = path.read_bytes()
         if data.startswith((_IMAGEJ, _ZIP)):
-            areas = _imagej_areas(path, data, pixel_size_nm)
+            areas = [imagej_area(roi) for roi in _imagej_rois(path, data)]
+            pixel_nm = _needed(
+                unit_nm or pixel_size_nm, "ImageJ's regions", "the image that they were drawn on"
+            )
+            if not unit_nm:
+                tell(
+                    f"The region's pixel was taken to be {pixel_nm:g} nm. Give --roi-pixel-size if it is not."
+                )
+            areas = _scaled(areas, pixel_nm)
         elif (text := decoded(data).strip()).startswith(("{", "[")):
-            areas = _geojson_areas(text)
+            areas = _geojson_areas(text, unit_nm or 1, tell)
         elif header := _SHAPES_HEADER.search(text):
-            areas = _napari_areas(text[header.start() :], header[1])
+            areas = _scaled(_napari_areas(text[header.start() :], header[1]), unit_nm or 1)
+        elif is_picks(text):
+            pixel_nm = _needed(unit_nm or pixel_size_nm or table_pixel_nm, "Picasso's picks", "the camera")
+            areas = picked_areas(text, pixel_nm)
         else:
             raise _not_a_region()
         return as_region(shapely.GeometryCollection(areas))
@@ -78,23 +106,41 @@ def recognises(path: str | os.PathLike[str]) -> bool:
     if text.lstrip().startswith(("{", "[")):
         # A saved result holds its region too, but starts with its schema.
         return bool(_GEOJSON.search(text)) and '"schema"' not in text
-    return start.startswith(_IMAGEJ) or bool(_SHAPES_HEADER.search(text[:200]))
+    return start.startswith(_IMAGEJ) or bool(_SHAPES_HEADER.search(text[:200])) or is_picks(text)
 
 
 def _not_a_region() -> InputError:
     return InputError(
-        "This is not a region. Choose GeoJSON in nm, napari's shapes CSV, or ImageJ's .roi or .zip."
+        "This is not a region. Choose GeoJSON, napari's shapes CSV, ImageJ's .roi or .zip, or Picasso's "
+        "picks."
     )
 
 
-def _geojson_areas(text: str) -> list[BaseGeometry]:
+def _needed(pixel_nm: float | None, regions: str, owner: str) -> float:
+    if pixel_nm is None:
+        raise MissingInformation(
+            f"{regions} are in pixels. Pass --roi-pixel-size NM (or --pixel-size), the pixel of {owner}.",
+            ["pixel_size_nm"],
+        )
+    return pixel_nm
+
+
+def _scaled(areas: list[BaseGeometry], unit_nm: float) -> list[BaseGeometry]:
+    return [shapely.transform(area, lambda xy: xy * unit_nm) for area in areas]
+
+
+def _geojson_areas(text: str, unit_nm: float, tell: Callable[[str], None]) -> list[BaseGeometry]:
     try:
-        return list(_geometries(json.loads(text)))
+        found = list(_geometries(json.loads(text)))
     except json.JSONDecodeError as error:
         raise cut_short(f"line {error.lineno} is not valid JSON") from error
+    if unit_nm != 1 and any(in_nm for _, in_nm in found):
+        tell("The region's file says that it is in nm, so the region's pixel size was not used.")
+    return [area if in_nm else _scaled([area], unit_nm)[0] for area, in_nm in found]
 
 
-def _geometries(node: Any) -> Iterator[BaseGeometry]:
+def _geometries(node: Any, in_nm: bool = False) -> Iterator[tuple[BaseGeometry, bool]]:
+    """Each geometry, and whether its feature says that it is in nm."""
     if isinstance(node, list):
         for item in node:
             yield from _geometries(item)
@@ -104,11 +150,11 @@ def _geometries(node: Any) -> Iterator[BaseGeometry]:
         own = node.get("properties") or {}
         if own.get("unit") == "nm" and isinstance(own.get("version"), int) and own["version"] > VERSION:
             raise InputError("A newer version of this program saved the region. Update, or draw it again.")
-        yield from _geometries(node.get("geometry") or [])
+        yield from _geometries(node.get("geometry") or [], own.get("unit") == "nm")
     elif node["type"] == "FeatureCollection":
         yield from _geometries(node["features"])
     else:
-        yield shapely.geometry.shape(node)
+        yield shapely.geometry.shape(node), in_nm
 
 
 def _napari_areas(text: str, separator: str) -> list[BaseGeometry]:
@@ -128,37 +174,11 @@ def _roi_members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
     return [m for m in members if m.filename.lower().endswith(".roi") and "__MACOSX" not in m.filename]
 
 
-def _imagej_areas(path: Path, data: bytes, pixel_size_nm: float | None) -> list[BaseGeometry]:
-    rois = [data]
-    if data.startswith(_ZIP):
-        with zipfile.ZipFile(path) as archive:
-            members = _roi_members(archive)
-            limits.check_metadata(sum(member.file_size for member in members))
-            rois = [archive.read(member) for member in members]
-    if not rois:
-        raise _not_a_region()
-    areas = [_imagej_area(roi) for roi in rois]
-    if pixel_size_nm is None:
-        raise MissingInformation(
-            "ImageJ's regions are in pixels. Pass --roi-pixel-size NM (or --pixel-size), the pixel of the "
-            "image that the region was drawn on.",
-            ["pixel_size_nm"],
-        )
-    return [shapely.transform(area, lambda xy: xy * pixel_size_nm) for area in areas]
-
-
-def _imagej_area(data: bytes) -> BaseGeometry:
-    from roifile import ROI_TYPE, ImagejRoi
-
-    roi = ImagejRoi.frombytes(data)
-    if roi.multi_coordinates is not None:
-        return reduce(shapely.symmetric_difference, map(filled, roi.coordinates(multi=True)))
-    if roi.roitype in (ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED):
-        return filled(np.asarray(roi.coordinates(), float))
-    if roi.roitype not in (ROI_TYPE.RECT, ROI_TYPE.OVAL):
-        return shapely.Polygon()
-    left, top, right, bottom = map(float, (roi.left, roi.top, roi.right, roi.bottom))
-    if roi.subpixelrect:
-        left, top, right, bottom = roi.xd, roi.yd, roi.xd + roi.widthd, roi.yd + roi.heightd
-    corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)])
-    return ellipse(corners) if roi.roitype == ROI_TYPE.OVAL else filled(corners)
+def _imagej_rois(path: Path, data: bytes) -> list[bytes]:
+    if not data.startswith(_ZIP):
+        return [data]
+    with zipfile.ZipFile(path) as archive:
+        if not (members := _roi_members(archive)):
+            raise _not_a_region()
+        limits.check_metadata(sum(member.file_size for member in members))
+        return [archive.read(member) for member in members]

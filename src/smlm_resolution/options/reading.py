@@ -47,4 +47,9 @@ class Reading(Options):
     sheet: str | None = option(
         None, "--sheet NAME", "Sheet", "The sheet of a workbook.", Kind(), "the first table", READING
     )
+    z_scale: float | None = option(
+        None, "--z-scale FACTOR", "Scale z by",
+        "Multiply z, to correct for the sample's refractive index. pyMINFLUX uses 0.7.",
+        Number(most=100), "1", READING,
+    )
 # fmt: on

@@ -1,7 +1,5 @@
 """The areas of drawn shapes: paths, ellipses and painted masks."""
 
-from collections import Counter
-
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
@@ -11,14 +9,22 @@ from smlm_resolution._support.errors import InputError
 from smlm_resolution.table.regions import as_region
 
 
-def filled(vertices: np.ndarray) -> BaseGeometry:
-    """The area inside a closed path. An edge that is walked there and back only leads to a hole."""
-    if not np.isfinite(vertices).all():
+def filled(*paths: np.ndarray) -> BaseGeometry:
+    """The area inside closed paths by the even-odd rule, as napari, ImageJ and Picasso fill them."""
+    edges = np.concatenate([np.stack((path, np.roll(path, -1, axis=0)), axis=1) for path in paths])
+    if not np.isfinite(edges).all():
         raise InputError("The region has a corner that is not a finite number. Draw it again.")
-    points = [tuple(vertex) for vertex in vertices.tolist()]
-    edges = Counter(tuple(sorted(edge)) for edge in zip(points, points[1:] + points[:1], strict=True))
-    outline = shapely.MultiLineString([edge for edge, n in edges.items() if n % 2 and edge[0] != edge[1]])
-    return shapely.build_area(shapely.node(outline))
+    edges = edges[(edges[:, 0] != edges[:, 1]).any(axis=1)]
+    if not len(edges):
+        return shapely.Polygon()
+    lines = shapely.linestrings(edges)
+    faces = shapely.get_parts(shapely.polygonize([shapely.union_all(lines)]))
+    # A face is inside if a ray from within it to the right crosses an odd number of edges.
+    x, y = shapely.get_coordinates(shapely.point_on_surface(faces)).T
+    face, edge = shapely.STRtree(lines).query(shapely.box(x, y, edges[..., 0].max(), y))
+    (x0, y0), (x1, y1) = (edges[edge] - np.column_stack((x, y))[face, None]).transpose(1, 2, 0)
+    crossed = ((y0 > 0) != (y1 > 0)) & ((x0 * y1 - x1 * y0) * (y1 - y0) > 0)
+    return shapely.union_all(faces[np.bincount(face[crossed], minlength=len(faces)) % 2 == 1])
 
 
 def region_from_labels(

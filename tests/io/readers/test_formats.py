@@ -261,3 +261,97 @@ def test_insight3_with_settings_and_failed_fits(truth, write, is_truth):
         b'\0\0\0\0<?xml version="1.0"?><settings><pixel_size type="float">160.0</pixel_size></settings>'
     )
     assert is_truth(read(write(b"M425" + struct.pack("<3i", 1, 6, 40) + body + settings)), EVEN, z=True)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "z_pixel_nm"),
+    [
+        ({"pixelsize_um": 0.125}, 125),
+        ({"pixel_size_um": [0.125]}, 125),
+        ({"xy_pixel_size_um": 0.125, "z_pixel_size_um": 0.25}, 250),
+    ],
+)
+def test_comet_molecule_set(tmp_path, truth, is_truth, sizes, z_pixel_nm):
+    columns = {
+        "X_POS_PIXELS": truth.x / 125,
+        "Y_POS_PIXELS": truth.y / 125,
+        "Z_POS_PIXELS": truth.z / z_pixel_nm,
+    }
+    columns |= {
+        "PRECISION_XY_PIXELS": 0.08,
+        "PRECISION_Z_PIXELS": 1.0,
+        "PHOTONS": 900.0,
+        "CHANNEL": ALTERNATE,
+    }
+    with h5py.File(tmp_path / "set.h5", "w") as file:
+        file["molecule_set_data/datatable"] = records(columns | {"FRAME_NUMBER": truth.frame})
+        file["molecule_set_data"].update(sizes | {"stat_t_matrix": np.eye(4)})
+    locs = read(tmp_path / "set.h5")
+    assert is_truth(locs, z=True) and locs.precision_nm == approx(10) and locs.photons == approx(900)
+    assert (locs.source.format, locs.channel_names, locs.source.notes) == ("COMET", ("0", "1"), ())
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_arrays_of_records_are_counted_once_and_the_first_is_read(tmp_path, truth, is_truth, count):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for k in range(count):
+            file[f"group/table{k}"] = records({"x_nm": truth.x + k, "y_nm": truth.y, "frame": truth.frame})
+    locs = read(tmp_path / "a.h5")
+    assert is_truth(locs)
+    assert [note[:28] for note in locs.source.notes] == ["The file holds 2 such tables"] * (count - 1)
+
+
+@pytest.mark.parametrize(
+    ("unit", "interval", "seconds"),
+    [("sec", 1, None), ("ms", 1, None), ("frame", 1, None), ("sec", 0.05, 0.05)],
+)
+def test_trackmate_s_time_may_only_count_frames(write, as_text, truth, unit, interval, seconds):
+    names = "LABEL,ID,TRACK_ID,QUALITY,POSITION_X,POSITION_Y,POSITION_T,FRAME\n"
+    names += "Label,Spot ID,Track ID,Quality,X,Y,T,Frame\n" * 2 + f",,,(quality),(nm),(nm),({unit}),\n"
+    cells = ("ID1", 1, 0, 5.5, truth.x, truth.y, truth.frame * float(interval), truth.frame)
+    path = write(names + as_text(dict(zip("abcdefgh", cells, strict=True)), header=False))
+    assert read(path).frame_time_s == seconds
+    assert read(path, frame_time_s=0.02).frame_time_s == 0.02
+
+
+def test_minflux_z_is_scaled_only_when_asked_and_the_user_is_told(tmp_path, truth, is_truth):
+    places = np.column_stack((truth.x, truth.y, truth.z)) / 1e9
+    savemat(path := tmp_path / "a.mat", {"loc": places, "tim": np.arange(40) / 1e3, "vld": np.ones(40)})
+    plain, scaled = read(path), read(path, z_scale=0.7)
+    assert is_truth(plain, z=True) and is_truth(scaled) and scaled.z == approx(0.7 * truth.z)
+    assert ["0.7" in note for note, name in plain.source.note_settings.items() if name == "z_scale"] == [True]
+    assert "z was multiplied by 0.7." in scaled.source.notes and scaled.source.options == {"z_scale": 0.7}
+    savemat(path, {"loc": places * [1, 1, 0], "tim": np.arange(40) / 1e3})
+    assert not any("0.7" in note for note in read(path).source.notes)
+
+
+@pytest.mark.parametrize("name", ["a.msr", "renamed.dat", "a.zarr", "store", "store/.zgroup", "a.zip"])
+def test_imspector_s_own_files_are_refused_with_what_to_export(write, tmp_path, name):
+    for file in ("a.msr", "renamed.dat"):
+        write(b"OMAS_BF\n\xff\xff" + bytes(200), file)
+    write(bytes(8), "a.zarr/mfx/0")
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.write(write('{"zarr_format": 2}', "store/.zgroup"), "run/.zgroup")
+    with pytest.raises(InputError, match=r"export the localizations from Imspector as \.npy or \.mat"):
+        read(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("pixel_nm", "advice"),
+    [
+        (16, "magnification"),
+        (6.5, "magnification"),
+        (16_000, "magnification"),
+        (0.13, "give 130"),
+        (65, None),
+        (260, None),
+    ],
+)
+def test_an_implausible_pixel_is_queried_whoever_gave_it(picasso, truth, pixel_nm, advice):
+    columns = {"x": truth.x, "y": truth.y, "frame": truth.frame}
+    given = read(picasso(columns), pixel_size_nm=pixel_nm)
+    for locs in (given, read(picasso(columns, f"---\nPixelsize: {pixel_nm}"))):
+        asked = [note for note, name in locs.source.note_settings.items() if name == "pixel_size_nm"]
+        assert [advice in note and f"really {pixel_nm} nm?" in note for note in asked] == [True] * bool(
+            advice
+        )

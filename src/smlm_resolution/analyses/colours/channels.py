@@ -133,6 +133,22 @@ class JoinedColumns(Mapping[str, np.ndarray]):
         parts = [_or_missing(t.columns[name] if name in t.extra else None, len(t)) for t in self._tables]
         return np.concatenate(parts)
 
+    def as_read(self, part: Localizations) -> Localizations:
+        """Rows that all came from one of the tables, with that table's own source and columns again."""
+        if not self.alike or part.row is None:
+            return part
+        starts = np.cumsum([0, *map(len, self._tables)])
+        k = int(np.searchsorted(starts, part.row[0], "right")) - 1
+        own, rows = self._tables[k], part.row - starts[k]
+        plain: dict[str, Any] = {"channel": None, "channel_names": ()} if own.channel is None else {}
+        return replace(
+            part,
+            source=replace(own.source, n_steps=len(part.history), fingerprint=part.fingerprint),
+            extra=own.extra,
+            row=rows if own.row is None else own.row[rows],
+            **plain,
+        )
+
     def whole(self) -> pl.DataFrame:
         """Every column, text too, for writing."""
         parts = []

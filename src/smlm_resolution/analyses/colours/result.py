@@ -8,6 +8,7 @@ import numpy as np
 
 from smlm_resolution._support import atomic
 from smlm_resolution._support.errors import InputError
+from smlm_resolution.analyses.colours.channel_files import write_channels
 from smlm_resolution.analyses.colours.cross import CrossCorrelation
 from smlm_resolution.analyses.colours.map_files import SavedMap
 from smlm_resolution.analyses.colours.maps import ChannelMap
@@ -147,9 +148,17 @@ class Alignment(Result):
 
     def write_table(self, path: str | os.PathLike[str]) -> tuple[str, ...]:
         """Write `locs` with a ``channel`` column, in the format that the ending names. Returns notes."""
+        return write_table(self._table, path)
+
+    def write_channels(self, path: str | os.PathLike[str]) -> tuple[str, ...]:
+        """Write one file a channel, as Picasso keeps them: ``aligned_642.hdf5`` for ``aligned.hdf5``."""
+        return write_channels(self._table, Path(path))
+
+    @property
+    def _table(self) -> Localizations:
         if self.locs is None:
             raise InputError("A loaded result has no table. Save its map, and apply that to the table.")
-        return write_table(self.locs, path)
+        return self.locs
 
     def write_map(self, path: str | os.PathLike[str]) -> tuple[str, ...]:
         """Save each channel's map, for ``align(other, apply=path)``. Returns notes for the user."""
@@ -168,7 +177,8 @@ class Alignment(Result):
             tuple(source.name for source in sources if source.name),
             {one.name: one.residual_nm for one in self.channels if one.name in maps},
         )
-        atomic.write_all({path: saved.text().encode()})
+        with atomic.writing(path) as temporary:
+            temporary.write_bytes(saved.text().encode())
         caution = (
             "The map holds the stage's movement between the rounds too, so it may not suit another table."
         )

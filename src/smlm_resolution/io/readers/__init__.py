@@ -54,6 +54,7 @@ def read(
     z_units: str | float | None = None,
     chain_runs: bool = False,
     sheet: str | None = None,
+    z_scale: float | None = None,
     progress: Progress = silent,
 ) -> Localizations:
     """Read a localization table, with all its channels.
@@ -78,6 +79,8 @@ def read(
         Take each run of rows whose frames start again as the next movie, and put them on one timeline.
     sheet
         The sheet of a workbook. By default, the first that holds a table.
+    z_scale
+        A factor on z, for the sample's refractive index. None is applied unasked; pyMINFLUX applies 0.7.
     progress
         Called with the fraction done and the step's name. Raise `Cancelled` in it to stop.
 
@@ -107,6 +110,7 @@ def read(
         z_units=None if z_units is None else str(z_units),
         chain_runs=chain_runs,
         sheet=sheet,
+        z_scale=z_scale,
     )
     if not isinstance(source, str | os.PathLike):
         layout = describe(in_memory(source))

@@ -30,6 +30,9 @@ def assemble(layout: Layout, options: Reading, source: Source, progress: Progres
     values.mark_missing(arrays, choices.columns, notes)
     if "z" in arrays:
         notes += values.doubts_on_z(arrays["z"])
+    _scale_z(arrays, layout, options, notes)
+    if layout.time_may_count_frames:
+        _drop_counted_time(arrays, choices, options, notes)
     used = {role: name for role, name in choices.columns.items() if role in arrays}
     if "frame" not in arrays and "time" not in choices.units:
         _name_the_time(arrays, used, notes)
@@ -101,6 +104,33 @@ def _drop_rows(gathered: Gathered, choices: Choices, notes: list[str]) -> np.nda
     for role in arrays:
         arrays[role] = arrays[role][keep]
     return np.arange(len(keep), dtype=np.uint32)[keep]
+
+
+def _scale_z(arrays: dict[str, np.ndarray], layout: Layout, options: Reading, notes: list[str]) -> None:
+    if "z" not in arrays:
+        if options.z_scale:
+            notes.append("The factor on z was not used: the table has no z.")
+    elif options.z_scale:
+        arrays["z"] *= options.z_scale
+        notes.append(f"z was multiplied by {options.z_scale:g}.")
+    elif layout.z_scale_note:
+        notes.append(Note(layout.z_scale_note, "z_scale"))
+
+
+def _drop_counted_time(
+    arrays: dict[str, np.ndarray], choices: Choices, options: Reading, notes: list[str]
+) -> None:
+    """A time that equals the frame in every row says nothing of the frame time."""
+    if "frame" not in arrays or "time" not in arrays:
+        return
+    if np.allclose(arrays["time"], arrays["frame"] * choices.scales.get("time", 1), rtol=1e-12, atol=0):
+        del arrays["time"]
+        if not options.frame_time_s:
+            text = (
+                f"Column {choices.columns['time']} only repeats the frame, as it does for a movie without a "
+                "frame interval, so the frame time is unknown. Give it for lags in seconds."
+            )
+            notes.append(Note(text, "frame_time_s"))
 
 
 def _name_the_time(arrays: dict[str, np.ndarray], used: dict[str, str], notes: list[str]) -> None:

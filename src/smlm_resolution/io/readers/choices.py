@@ -17,6 +17,7 @@ from smlm_resolution.io.readers.headers import (
     unit_named,
 )
 from smlm_resolution.io.readers.layout import ROLES, Layout, Note
+from smlm_resolution.io.readers.pixel_size import pixel_size_doubt
 from smlm_resolution.options.reading import Reading
 
 _LENGTHS = ("x", "y", "z", "precision", "precision_y")
@@ -67,6 +68,8 @@ def choose(layout: Layout, options: Reading) -> Choices:
             text = f"{columns.pop(role)} was not used: it is in pixels. Give the pixel size to use it."
             notes.append(Note(text, "pixel_size_nm"))
             del units[role]
+    if units.get("z") == "px" and layout.z_pixel_nm and not z_unit:
+        scales["z"] = layout.z_pixel_nm
     if z_factor != 1 and "z" in units:
         units["z"], scales["z"] = f"{z_factor:.6g} nm", z_factor
     if "time" in columns and (stated := split_unit(columns["time"])[1] or layout.time_unit):
@@ -224,4 +227,6 @@ def _pixel_size(
         )
     elif own and own != pixel:
         notes.append(f"The given pixel size of {pixel[0]:g} nm was used, not the file's {own[0]:g} nm.")
+    if (options.pixel_size_nm or "px" in units.values()) and (doubt := pixel_size_doubt(pixel)):
+        notes.append(Note(doubt, "pixel_size_nm"))
     return pixel

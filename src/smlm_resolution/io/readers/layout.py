@@ -66,8 +66,14 @@ class Layout:
         `unit` is the program's habit but not certain: the user is told, and may give another.
     ambiguous
         Roles for which several columns fit equally, with those columns.
+    z_pixel_nm
+        The size of a pixel along z, where it has one of its own.
+    z_scale_note
+        What a user who gives no factor on z should know of it, if the table has a z.
     exposure_s
         Stands in for `frame_time_s`, and the user is told.
+    time_may_count_frames
+        The program writes the frame in place of the time where it does not know the frame time.
     colours
         Further columns that hold the channels, if their values differ and the channel's do not.
     movie_frames
@@ -89,8 +95,11 @@ class Layout:
     assumed: bool = False
     ambiguous: Mapping[str, Sequence[str]] = field(default_factory=dict)
     pixel_size_nm: tuple[float, float] | None = None
+    z_pixel_nm: float | None = None
+    z_scale_note: str | None = None
     frame_time_s: float | None = None
     exposure_s: float | None = None
+    time_may_count_frames: bool = False
     checks: Sequence[Check] = ()
     colours: Sequence[str] = ()
     movie_frames: Sequence[float] = ()

@@ -37,12 +37,16 @@ _COMPANIONS = re.compile(
     r"(?i)(^|/)(\.[^/]*|thumbs\.db|readme[^/]*)$|(/|\.ya?ml|\.xml|-protocol\.txt|\.history\.json)$|__MACOSX"
 )
 _ENCRYPTED = 0x1
+_IMSPECTOR = b"OMAS_BF\n"
+_ZARR_FILES = (".zgroup", ".zarray", ".zattrs", "zarr.json")
 
 
 @contextmanager
 def opened(path: Path, sheet: str | None = None) -> Iterator[Layout]:
     """The file's layout, whose table can be read within the block."""
     with reading(path), ExitStack() as stack:
+        if _is_zarr(path):
+            raise _from_imspector("a Zarr store")
         if path.exists() and not path.is_file():
             raise InputError("This is not a file. Choose one table, or use the batch command for a folder.")
         layout = _layout(path, sheet, stack)
@@ -80,6 +84,8 @@ def _layout(path: Path, sheet: str | None, stack: ExitStack, *, unpacked: bool =
         return insight3.from_binary(file)
     if arrays.starts_as_json(start) and (tree := arrays.load_json(path)) is not None:
         return _describe_tree(tree)
+    if start.startswith(_IMSPECTOR) or (path.suffix.lower() == ".msr" and b"\0" in start):
+        raise _from_imspector("a whole measurement of Abberior's Imspector")
     if start.startswith(_IMAGES):
         raise not_a_table("it is an image")
     if start.startswith(sheets.OLD_MAGIC):
@@ -87,6 +93,20 @@ def _layout(path: Path, sheet: str | None, stack: ExitStack, *, unpacked: bool =
             raise not_a_table("it is a document or an image")
         return _describe_workbook(path, sheet)
     return describe(TextTable(lambda: path.open("rb"), path.stat().st_size, path.name))
+
+
+def _is_zarr(path: Path) -> bool:
+    """A store's folder, or one of the files that describe it."""
+    if path.is_dir():
+        return path.suffix.lower() == ".zarr" or any((path / name).is_file() for name in _ZARR_FILES)
+    return path.name in _ZARR_FILES and path.is_file()
+
+
+def _from_imspector(what: str) -> InputError:
+    return InputError(
+        f"This is {what}, which is not read. For MINFLUX data, export the localizations from Imspector as "
+        ".npy or .mat, or save them from pyMINFLUX as .pmx or .csv."
+    )
 
 
 def _first(readers: Iterable[Callable[[Any], Layout | None]], content: Any) -> Layout | None:
@@ -147,6 +167,8 @@ def _describe_zip(
     if unknown := {member.compress_type for member in archive.infolist()} - {0, 8, 12, 14}:
         # Windows packs large files with Deflate64, which Python cannot unpack.
         raise InputError(f"The archive is packed by method {min(unknown)}, which is not read. Unpack it.")
+    if any(PurePosixPath(name).name in _ZARR_FILES for name in members):
+        raise _from_imspector("a packed Zarr store")
     if sheets.MEMBERS & set(members):
         return _describe_workbook(path, sheet)
     if {"[Content_Types].xml", "mimetype"} & set(members):

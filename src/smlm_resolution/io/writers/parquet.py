@@ -10,13 +10,16 @@ from smlm_resolution.io.writers import columns, files
 from smlm_resolution.table.localizations import Localizations
 
 
-def write_parquet(locs: Localizations, path: Path) -> tuple[str, ...]:
-    """Write `locs` with all the user's columns. The history goes inside the file."""
+def pending_parquet(locs: Localizations, path: Path, whole: Localizations) -> files.PendingTable:
+    """`locs` with all the user's columns. The history goes inside the file."""
     channel, names = columns.numbered_channels(locs)
     if channel is not None and names:
         channel = channel.cast(pl.String).replace(names)
     table = columns.in_nm(locs, columns.given_columns(locs), channel)
     table = pl.DataFrame(columns.flat(column) if column.dtype == pl.Object else column for column in table)
-    with files.writing(locs, path) as temporary, temporary.open("wb") as file:
-        table.write_parquet(file, metadata={HISTORY_KEY: history_text(locs)})
-    return ()
+
+    def write(target: Path) -> None:
+        with target.open("wb") as file:
+            table.write_parquet(file, metadata={HISTORY_KEY: history_text(locs)})
+
+    return files.PendingTable(path, write)

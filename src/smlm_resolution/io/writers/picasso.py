@@ -1,22 +1,21 @@
 """A table as Picasso's HDF5 file, in camera pixels, with its YAML file."""
 
-import json
 import math
-import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from smlm_resolution._support import atomic
 from smlm_resolution._support.errors import InputError
 from smlm_resolution._version import __version__
 from smlm_resolution.io.history_files import Omitted, channel_key, history_text
-from smlm_resolution.io.readers.containers.blocks import decoded
 from smlm_resolution.io.readers.formats import picasso
 from smlm_resolution.io.readers.layout import HISTORY_KEY
 from smlm_resolution.io.writers import columns, files
-from smlm_resolution.table.localizations import Localizations, Source
+from smlm_resolution.io.writers import picasso_metadata as metadata
+from smlm_resolution.table.localizations import Localizations
 
 NOMINAL_PIXEL_NM = 100.0
 """The unit of a file whose camera pixel is unknown. The user is told."""
@@ -34,19 +33,22 @@ _NOMINAL_PRECISION_NM = 10.0
 _NEVER_NEGATIVE = ("x", "y", "lpx", "lpy", "lpz", "photons", "ellipticity", "sx", "sy")
 
 
-def write_picasso(locs: Localizations, path: Path) -> tuple[str, ...]:
-    """Write `locs` with all the user's columns, and its YAML file. The history goes inside the table."""
+def pending_picasso(locs: Localizations, path: Path, whole: Localizations) -> files.PendingTable:
+    """`locs` with all the user's columns, and its YAML file. The history goes inside the table.
+
+    It has the pixel and the origin of the `whole` table, so that parts of that stay in register.
+    """
     import h5py
 
     settings_path, notes = path.with_suffix(".yaml"), []
-    _check_settings_file(locs, path, settings_path)
-    pixel_nm = (locs.source.pixel_size_nm or [NOMINAL_PIXEL_NM])[0]
-    if locs.source.pixel_size_nm is None:
+    _check_settings_file(whole, path, settings_path)
+    pixel_nm = (whole.source.pixel_size_nm or [NOMINAL_PIXEL_NM])[0]
+    if whole.source.pixel_size_nm is None:
         notes.append(
             f"The camera pixel is not known, so the file counts in pixels of {pixel_nm:g} nm, and says so. "
             "Its lengths in nm are right. To have the camera's own pixels, give the pixel size."
         )
-    origin_nm = _origin_nm(locs, pixel_nm, notes)
+    origin_nm = _origin_nm(whole, pixel_nm, notes)
     channel, names = columns.numbered_channels(locs)
     if names:
         notes.append(f"The channels were numbered: {channel_key(names)}.")
@@ -57,8 +59,8 @@ def write_picasso(locs: Localizations, path: Path) -> tuple[str, ...]:
             own[role] = given.get_column(own[role].name, default=own[role])
     table = columns.together(own, given, locs.source, picasso.from_table, "px")
     records = _records(table, locs.source.format != "Picasso", notes)
-    earlier = earlier_settings(locs.source)
-    settings = _settings(records, earlier, pixel_nm, locs, origin_nm, names)
+    earlier = metadata.earlier_settings(locs.source)
+    text = metadata.with_step(earlier, _settings(records, earlier, pixel_nm, locs, origin_nm, names))
     exact = _EXACT_FRAME if _EXACT_FRAME in own else None
     omitted = Omitted.of(
         locs,
@@ -67,38 +69,14 @@ def write_picasso(locs: Localizations, path: Path) -> tuple[str, ...]:
         frame_column=exact,
         nominal_precision=locs.precision_nm is None,
     )
-    with (
-        files.writing(locs, path, settings_path, _yaml(earlier, settings)) as temporary,
-        h5py.File(temporary, "w", locking="best-effort") as file,
-    ):
-        file["locs"], file["metadata"] = records, json.dumps([settings])
-        file.attrs[HISTORY_KEY] = history_text(locs, omitted)
-    return (*notes, f"Keep {settings_path.name} with the table: Picasso reads its settings there.")
 
+    def write(target: Path) -> None:
+        with h5py.File(target, "w", locking="best-effort") as file:
+            file["locs"], file["metadata"] = records, metadata.as_json(text)
+            file.attrs[HISTORY_KEY] = history_text(locs, omitted)
 
-def earlier_settings(source: Source) -> str:
-    """The YAML text that came with a Picasso table, if it is sound; else nothing."""
-    import h5py
-    import yaml
-
-    if source.format != "Picasso" or source.path is None:
-        return ""
-    try:
-        if (beside := source.path.with_suffix(".yaml")).is_file():
-            text = decoded(beside.read_bytes())
-        else:
-            with h5py.File(source.path, "r", locking="best-effort") as file:
-                text = yaml.safe_dump_all(json.loads(file["metadata"][()]))
-        steps = list(yaml.load_all(text, yaml.BaseLoader))
-    except (OSError, ValueError, LookupError, TypeError, RecursionError, yaml.YAMLError):
-        return ""
-    return "\n".join(text.splitlines()) + "\n" if steps and all(isinstance(s, dict) for s in steps) else ""
-
-
-def stated(settings: str, key: str) -> int:
-    """A whole number of the latest step in `settings` that has it, or else 0."""
-    found = re.findall(rf"(?m)^{key}: *(\d{{1,15}})(?:\.0*)? *$", settings)
-    return int(found[-1]) if found else 0
+    notes.append(f"Keep {settings_path.name} with the table: Picasso reads its settings there.")
+    return files.PendingTable(path, write, settings_path, text, tuple(notes))
 
 
 def _check_settings_file(locs: Localizations, path: Path, settings_path: Path) -> None:
@@ -113,7 +91,9 @@ def _check_settings_file(locs: Localizations, path: Path, settings_path: Path) -
     except OSError:
         ours = False
     beside_input = any(files.same_file(settings_path, file.with_suffix(".yaml")) for file in inputs)
-    if (beside_input and (locs.source.format == "Picasso" or not ours)) or not (ours or path.exists()):
+    if (beside_input and (locs.source.format == "Picasso" or not ours)) or not (
+        ours or atomic.has_content(path)
+    ):
         raise InputError(
             f"{path.name} needs {settings_path.name} beside it, which belongs to another file and is never "
             "overwritten. Choose another name."
@@ -199,7 +179,10 @@ def _settings(
     sizes = {"Width": "x", "Height": "y", "Frames": "frame"}
     settings = {
         "Generated by": f"{_PROGRAM} {__version__}",
-        **{key: max(stated(earlier, key), int(records[name].max()) + 1, 1) for key, name in sizes.items()},
+        **{
+            key: max(metadata.stated(earlier, key), int(records[name].max()) + 1, 1)
+            for key, name in sizes.items()
+        },
         "Pixelsize": int(pixel_nm) if pixel_nm % 1 == 0 else pixel_nm,
         "Pixelsize is nominal": locs.source.pixel_size_nm is None,
         "lpx and lpy are nominal": locs.precision_nm is None,
@@ -209,13 +192,3 @@ def _settings(
         "History": [step.description for step in locs.full_history()],
     }
     return {key: value for key, value in settings.items() if value}
-
-
-def _yaml(earlier: str, settings: dict[str, Any]) -> str:
-    """The earlier steps and then ours. Older versions of Picasso take the sizes from the first step."""
-    import yaml
-
-    for key in ("Width", "Height", "Frames"):
-        if stated(earlier, key) != settings[key]:
-            earlier = re.sub(rf"(?m)^{key}: *[\d.]+ *$", f"{key}: {settings[key]}", earlier)
-    return earlier + "---\n" * bool(earlier) + yaml.safe_dump(settings, sort_keys=False)

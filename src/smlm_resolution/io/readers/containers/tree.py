@@ -64,10 +64,15 @@ def records(tree: Tree, name: str) -> ArrayTable | None:
 def tables(tree: Tree) -> Iterator[ArrayTable]:
     """Everything in the tree that may be a table."""
     for branch in branches(tree):
-        yield table_of(branch)
-        for name, value in islice(branch.items(), _MAX_BRANCHES):
-            if table := records(branch, name):
-                yield table
+        items = list(islice(branch.items(), _MAX_BRANCHES))
+        own = {name: table for name, _ in items if (table := records(branch, name))}
+        # One array of records is part of its branch's table, with any columns that lie beside it.
+        whole = table_of(branch if len(own) < 2 else {name: v for name, v in items if name not in own})
+        yield whole
+        for name, value in items:
+            if name in own:
+                if len(own) > 1 or own[name].n_rows != whole.n_rows:
+                    yield own[name]
             elif isinstance(value, list) and value and all(isinstance(row, dict) for row in value):
                 fields = [field for field in value[0] if all(np.isscalar(row.get(field)) for row in value)]
                 yield ArrayTable({field: np.array([row[field] for row in value]) for field in fields})

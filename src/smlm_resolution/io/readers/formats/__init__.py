@@ -11,6 +11,7 @@ from smlm_resolution.io.readers.formats import (
     insight3,
     leica,
     minflux,
+    molecule_set,
     nstorm,
     oni,
     picasso,
@@ -60,5 +61,6 @@ FROM_HDF5: tuple[Callable[[Any], Layout | None], ...] = (
     decode.from_hdf5,
     storm_analysis.from_hdf5,
     minflux.from_hdf5,
+    molecule_set.from_hdf5,
     pyme.from_hdf5,
 )

@@ -16,6 +16,13 @@ from smlm_resolution.io.readers.table import ArrayTable, Lazy, RawTable, distinc
 _CHECKS = (Check("vld", lambda flag: flag == 1), Check("fnl", lambda flag: flag == 1, "early iterations"))
 # pyMINFLUX's assigned fluorophore, and the instrument's thread: it gives each colour one of its own.
 _COLOURS = ("fluo", "thi")
+_UNSCALED = (
+    "z was not scaled for the sample's refractive index. pyMINFLUX multiplies it by 0.7 by default, so give "
+    "that factor for the same z and σz as there."
+)
+_SCALED = (
+    "z was read as it is. pyMINFLUX has already multiplied it by its own factor, which is 0.7 by default."
+)
 
 
 def from_hdf5(file: Any) -> Layout | None:
@@ -48,7 +55,8 @@ def from_tree(tree: Tree) -> Layout | None:
 def from_table(table: RawTable) -> Layout | None:
     if not table.has("tid", "tim", "x", "y"):
         return None
-    return _processed("pyMINFLUX", table, table.pick(x="x", y="y", z="z", time="tim", channel="fluo"))
+    columns = table.pick(x="x", y="y", z="z", time="tim", channel="fluo")
+    return replace(_processed("pyMINFLUX", table, columns), z_scale_note=_SCALED)
 
 
 def _processed(name: str, table: RawTable, columns: dict[str, str]) -> Layout:
@@ -77,6 +85,7 @@ def _export(export: Tree) -> Layout | None:
         table.pick(x="loc[0]", y="loc[1]", z="loc[2]", time="tim"),
         raw=table.pick(x="lnc[0]", y="lnc[1]", z="lnc[2]"),
         unit="m",
+        z_scale_note=_UNSCALED,
         time_unit="s",
         checks=_CHECKS,
         colours=_COLOURS,

@@ -13,4 +13,4 @@ def from_table(table: RawTable) -> Layout | None:
     if not ({"quality", "frame"} <= names and names & {"spotid", "trackid"} and "label" in names):
         return None
     shown = Check("Visibility", lambda flag: flag != 0, "hidden in TrackMate")
-    return replace(plain.from_table(table, "TrackMate"), checks=[shown])
+    return replace(plain.from_table(table, "TrackMate"), checks=[shown], time_may_count_frames=True)
