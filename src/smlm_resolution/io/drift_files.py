@@ -107,7 +107,7 @@ def write_picasso_drift(
         f"row is frame {start}. In Picasso, apply it to the uncorrected table"
         + ("." if locs.source.format == "Picasso" else ", which export writes as .hdf5.")
     ]
-    if _was_cut(locs):
+    if (round(locs.frame.min()), round(locs.frame.max())) != (first, last):
         notes.append("Before and after the frames that were corrected, it stays level.")
     return tuple(notes)
 
