@@ -28,6 +28,7 @@ LAYERS = (
     "simulation",
     "report",
     "batch",
+    "studies",
     "plugin",
     "cli",
     "__main__",

@@ -27,7 +27,7 @@ def test_a_local_batch_runs_from_a_thread_and_leaves_nothing_behind(tmp_path):
 def test_local_workers_that_never_come_back_end_the_batch(tmp_path, monkeypatch):
     (tmp_path / "cell.csv").touch()
     monkeypatch.setattr(cluster, "local_workers", lambda sizes: 0)
-    monkeypatch.setattr("smlm_resolution.batch.running._RESTART_S", 0.1)
+    monkeypatch.setattr("smlm_resolution.batch.dispatch._RESTART_S", 0.1)
     with pytest.raises(InputError, match="did not start again"):
         run_batch(tmp_path, tmp_path)
     assert b"cell.csv,pending" in (tmp_path / "summary.csv").read_bytes()

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from smlm_resolution._version import __version__
-from smlm_resolution.cli import batch, export, gui, info, paper_figures, simulate
+from smlm_resolution.cli import batch, export, gui, info, paper_figures, simulate, study
 from smlm_resolution.cli.analysis import analysis_command
 from smlm_resolution.cli.command import command
 from smlm_resolution.cli.options import option
@@ -23,7 +23,7 @@ for _function in (gui.gui, gui.demo, info.info):
     app.command()(command(_function))
 for _name, _analysis in ANALYSES.items():
     app.command(_name)(analysis_command(_analysis))
-for _other in (export.export, simulate.simulate, paper_figures.paper_figures, batch.batch):
+for _other in (export.export, simulate.simulate, paper_figures.paper_figures, batch.batch, study.study):
     app.command()(command(_other))
 
 
