@@ -56,9 +56,7 @@ def large_study(folder, cells):
     result = study(folder, workers=1)
     ran = time.perf_counter()
     present_result(result.file)
-    print(
-        f"{result.progress}, in {ran - start:.0f} s. Looking at all again took {time.perf_counter() - ran:.1f} s."
-    )
+    print(f"{result.progress}, in {ran - start:.0f} s. A second look took {time.perf_counter() - ran:.1f} s.")
     return result
 
 

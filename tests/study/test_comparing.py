@@ -19,12 +19,14 @@ from smlm_resolution.studies.survey import CellState, Measured, Outcome
 TOP = Path("/top").absolute()
 
 
-def state(name, value, measure=BLUR, bound=False, curves=None, filters=None, **fields):
+def state(name, value, measure=BLUR, bound=False, curves=None, filters=None, channel=None, **fields):
     cell = Cell(id=name, file=TOP / name, condition=name.split("/")[0], **fields).prepared(
         filters=filters or {}
     )
     values = {measure: Value(value, None, bound)}
-    outcome = Outcome(TOP / "result.json", "", values, curves or {}, (), (), 1000, 1.0, frozenset([name]))
+    outcome = Outcome(
+        TOP / "result.json", "", values, curves or {}, (), (), channel, 1000, 1.0, frozenset([name])
+    )
     return CellState(cell, name, "ok", whole=Measured({"estimate": outcome}))
 
 
@@ -101,10 +103,11 @@ def test_a_difference_in_blur_or_blinking_is_a_warning_if_it_matters(measure, co
     assert not (warned(tight, tight * 1.02) or warned([10], [11]) or warned([5, 10, 15], [8, 13, 18]))
 
 
-def test_other_filters_and_unnamed_days_are_warnings():
+def test_other_filters_other_channels_and_unnamed_days_are_warnings():
     alike = [*cells("control", [9, 10, 11]), *cells("drug", [9, 10, 11])]
     assert codes(*alike) == []
     assert codes(*alike, state("drug/x", 10, filters={"min_photons": 500})) == ["processed-differently"]
+    assert codes(*alike, *(state(f"drug/{name}", 10, channel=name) for name in "ab")) == ["channels-differ"]
     assert codes(*alike, *cells("drug/monday", [10, 10])) == ["replicates-unnamed"]
 
 

@@ -66,13 +66,16 @@ class Job:
 
     def order(self, places: Places | None = None) -> Order:
         """The job for this computer's workers, or for a cluster's. The region travels with it."""
+        units: dict[str, Any] = {
+            "unit_nm": self.region_pixel_nm,
+            "pixel_size_nm": self.read_options.get("pixel_size_nm"),
+        }
+        region = region_files.read_region(self.region, **units) if self.region else None
         return Order(
             RemoteTable(
                 paths_for(self.table, places), hashes(self.sidecars), dict(self.read_options), self.version
             ),
-            region_files.read_region(self.region, pixel_size_nm=self.region_pixel_nm)
-            if self.region
-            else None,
+            region,
             self.settings.to_dict(),
         )
 

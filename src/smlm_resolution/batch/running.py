@@ -48,7 +48,7 @@ def run_batch(
     roi_file
         The region for the tables that have no region file beside them.
     roi_pixel_size_nm
-        The pixel of the image that ImageJ regions were drawn on, if it is not that of `read_options`.
+        One unit of the region files. By default 1 nm, or for ImageJ's the pixel size in `read_options`.
     scheduler, workers
         The address of a Dask scheduler; or, without one, the number of local processes.
     cluster_paths
@@ -59,7 +59,6 @@ def run_batch(
     out = finding.absolute(out_dir)
     chosen = settings if isinstance(settings, Settings) else Settings(**settings or {})
     options = dict(read_options or {})
-    region_pixel_nm = roi_pixel_size_nm or options.get("pixel_size_nm")
     fallback = None if roi_file is None else finding.absolute(roi_file)
     dispatcher = Dispatcher.of(scheduler, cluster_paths, workers)
     progress(0, "Looking for tables")
@@ -76,7 +75,7 @@ def run_batch(
         except InputError as error:
             row = replace(row, reason=str(error))
         else:
-            job = Job(table.path, region, table.sidecars, chosen, options, region_pixel_nm)
+            job = Job(table.path, region, table.sidecars, chosen, options, roi_pixel_size_nm)
             result = finished(job, row.folder)
             name = finding.name_within(region, base) if region else None
             row = replace(row, region=name, result=result, reused=bool(result))

@@ -12,7 +12,12 @@ from smlm_resolution.cli.output import print_json, tell
 from smlm_resolution.options.study import CORRECTING, MEASURING, REPORT, TABLE, StudyOptions
 
 _CELLS = "Cells. FILE is a table or a subfolder, and may hold *"
-_FLAGS = {"conditions": "--condition", "replicates": "--replicate", "leave_out": "--leave-out"}
+_FLAGS = {
+    "channel": "--channel",
+    "conditions": "--condition",
+    "replicates": "--replicate",
+    "leave_out": "--leave-out",
+}
 _FURTHER = ", ".join(name for name in MEASURING if name != "estimate")
 
 

@@ -28,6 +28,7 @@ def cautions(
         *_lower_bounds(counted),
         *_same_table(counted),
         *_treated_differently(counted),
+        *_other_channels(counted),
         *_about_units(counted, comparisons),
     )
 
@@ -119,6 +120,17 @@ def _treated_differently(counted: Sequence[CellState]) -> Iterator[Diagnosis]:
             "processed-differently",
             f"The filters or corrections of {listed(one.name for one in counted if treatment(one) != usual)} "
             "differ from those of the other cells. That alone can make a difference between conditions.",
+        )
+
+
+def _other_channels(counted: Sequence[CellState]) -> Iterator[Diagnosis]:
+    estimates = (state.whole.outcomes.get("estimate") for state in counted)
+    if len(channels := sorted({one.channel for one in estimates if one and one.channel})) > 1:
+        yield Diagnosis(
+            "channels-differ",
+            f"The cells were measured in different channels ({listed(channels)}). Unless a channel is chosen, "
+            "each table's largest is used. Choose the same one for all cells.",
+            "channel",
         )
 
 

@@ -21,7 +21,7 @@ from smlm_resolution.report.figures.style import (
     style_axes,
 )
 from smlm_resolution.studies.comparing import ConditionComparison, Group, MeanCurve, unit_name
-from smlm_resolution.studies.measures import Measure
+from smlm_resolution.studies.measures import BLUR, Measure
 from smlm_resolution.studies.statistics import mean_with_interval
 from smlm_resolution.studies.summary import StudyResult
 
@@ -76,7 +76,7 @@ def _draw_measure(
     dots, *differences = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
     label = escaped(textwrap.fill(measure.label + f" ({measure.unit})" * bool(measure.unit), _LABEL_LETTERS))
     _draw_dots(dots, groups, theme)
-    style_axes(dots, theme, ylabel=label.replace("⟨σxy⟩", MEAN_SIGMA_XY))
+    style_axes(dots, theme, ylabel=f"{MEAN_SIGMA_XY} (nm)" if measure == BLUR else label)
     for ax in differences:
         _draw_differences(ax, comparisons, theme)
         against = escaped(

@@ -62,7 +62,7 @@ def study(
     read_options : mapping, optional
         The keyword arguments of `read`, for every table.
     roi_file, roi_pixel_size_nm : optional
-        The regions of the tables that have no region file beside them, and the pixel of ImageJ's regions.
+        The regions of the tables that have no region file beside them, and one unit of region files.
     find_in : path, optional
         A folder in which to look for tables that are missing.
     reset : bool

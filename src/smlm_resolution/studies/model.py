@@ -46,7 +46,7 @@ class Preparation:
     region_file
         The regions of a table that has no region file beside it.
     region_pixel_nm
-        The pixel of the image on which region files were drawn.
+        One unit of the region files, where that is not 1 nm or the table's pixel.
     """
 
     reading: Mapping[str, Any] = field(default_factory=dict)

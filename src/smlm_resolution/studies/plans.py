@@ -66,7 +66,7 @@ def regions_of(cell: Cell, found: FoundTable) -> tuple[Region, ...]:
     own = cell.preparation
     if (file := found.region_file() or own.region_file) is None:
         return ()
-    return _read_regions(file, tuple(stamp(file)), own.region_pixel_nm or own.reading.get("pixel_size_nm"))
+    return _read_regions(file, tuple(stamp(file)), own.region_pixel_nm, own.reading.get("pixel_size_nm"))
 
 
 def plan_for(study: Study, cell: Cell, found: FoundTable, table_sha256: str) -> Plan:
@@ -108,5 +108,7 @@ def _task(
 
 
 @lru_cache(maxsize=2000)
-def _read_regions(file: Path, stamp: tuple[int, ...], pixel_nm: float | None) -> tuple[Region, ...]:
-    return read_regions(file, pixel_size_nm=pixel_nm)
+def _read_regions(
+    file: Path, stamp: tuple[int, ...], unit_nm: float | None, pixel_nm: float | None
+) -> tuple[Region, ...]:
+    return read_regions(file, unit_nm=unit_nm, pixel_size_nm=pixel_nm)

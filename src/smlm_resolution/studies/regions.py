@@ -14,10 +14,13 @@ import shapely
 import shapely.affinity
 from shapely.geometry.base import BaseGeometry
 
+from smlm_resolution._support import atomic
 from smlm_resolution._support.errors import InputError
+from smlm_resolution.batch.finding import with_neighbours
 from smlm_resolution.io.readers.headers import NM_PER_UNIT
-from smlm_resolution.io.region_files import read_region
+from smlm_resolution.io.region_files import VERSION, read_region
 from smlm_resolution.studies.model import Cell, Region
+from smlm_resolution.table.json_values import to_json
 from smlm_resolution.table.localizations import Source
 from smlm_resolution.table.regions import as_region
 
@@ -25,6 +28,7 @@ Unit = tuple[float, float]
 """The size in nm of one unit of a table's x, and of its y."""
 
 UNNAMED = "Region"
+_SAME_SHARE = 1e-7
 
 
 def read_regions(file: Path, **options: Any) -> tuple[Region, ...]:
@@ -46,6 +50,27 @@ def read_regions(file: Path, **options: Any) -> tuple[Region, ...]:
     return tuple(Region(name, joined(own)) for name, own in areas.items())
 
 
+def write_regions(regions: Mapping[str, BaseGeometry], file: Path) -> None:
+    """Save regions as GeoJSON in nm, each under its name."""
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"name": name, "unit": "nm", "version": VERSION},
+            "geometry": to_json(shapely.orient_polygons(area)),
+        }
+        for name, area in regions.items()
+    ]
+    with atomic.writing(file) as temporary:
+        temporary.write_text(json.dumps({"type": "FeatureCollection", "features": features}) + "\n", "ascii")
+
+
+def regions_beside(source: Source) -> tuple[Path | None, tuple[Region, ...]]:
+    """The region file that is named after a table's file, and its regions. Raises InputError."""
+    if source.path is None or (file := with_neighbours([source.path])[0].region_file()) is None:
+        return None, ()
+    return file, read_regions(file, pixel_size_nm=source.options.get("pixel_size_nm"))
+
+
 def joined(areas: Collection[BaseGeometry]) -> BaseGeometry:
     """The area that any of these covers."""
     return next(iter(areas)) if len(areas) == 1 else as_region(shapely.GeometryCollection(list(areas)))
@@ -56,6 +81,11 @@ def unit_of(source: Source) -> Unit | None:
     if (name := source.units.get("x")) == "px":
         return source.pixel_size_nm
     return (NM_PER_UNIT[name],) * 2 if name in NM_PER_UNIT else None
+
+
+def same_area(first: BaseGeometry, second: BaseGeometry) -> bool:
+    """Whether they differ by no more than the rounding of their corners."""
+    return bool(first.symmetric_difference(second).area <= _SAME_SHARE * first.area)
 
 
 def rescaled(area: BaseGeometry, drawn: Unit | None, now: Unit | None) -> BaseGeometry:

@@ -13,7 +13,7 @@ from smlm_resolution.batch.remote import STAMP_IS_SURE, reason, stamp
 from smlm_resolution.report.folder import load
 from smlm_resolution.sample.result import Diagnosis
 from smlm_resolution.studies.measures import Curve, Measure, Value, curves_of, values_of
-from smlm_resolution.studies.model import Cell, Study
+from smlm_resolution.studies.model import Cell, Region, Study
 from smlm_resolution.studies.plans import Plan, plan_for, regions_of
 from smlm_resolution.studies.results import CellResults, MeasuredTable, table_hash
 from smlm_resolution.table.hashes import sha256
@@ -35,6 +35,7 @@ class Outcome:
     curves: dict[str, Curve]
     warnings: tuple[Diagnosis, ...]
     notes: tuple[str, ...]
+    channel: str | None
     n_localizations: int
     area_um2: float
     origins: frozenset[str]
@@ -77,6 +78,8 @@ class CellState:
     ----------
     status
         ``ok``, ``failed``, ``missing``, ``left out``, ``out of date`` or ``not run``.
+    regions, areas
+        The results of each region by name, and the regions themselves.
     table, plan
         The table's file as it is now, and what is to be measured on it; None where that was not needed.
     """
@@ -87,6 +90,7 @@ class CellState:
     reason: str | None = None
     whole: Measured = field(default_factory=Measured)
     regions: dict[str, Measured] = field(default_factory=dict)
+    areas: tuple[Region, ...] = ()
     table: MeasuredTable | None = None
     plan: Plan | None = None
 
@@ -148,7 +152,8 @@ def _with_results(
     state: CellState, study: Study, found: FoundTable, results: CellResults, with_plan: bool
 ) -> CellState:
     cell, known = state.cell, results.measured_table()
-    state = replace(state, regions={one.name: Measured() for one in regions_of(cell, found)})
+    areas = regions_of(cell, found)
+    state = replace(state, areas=areas, regions={one.name: Measured() for one in areas})
     if known is None and not with_plan:
         return state
     table = _table_now(cell.file, known, thorough=with_plan)
@@ -199,6 +204,7 @@ def _loaded(file: Path, stamp: tuple[int, ...]) -> Outcome:
         curves_of(result),
         result.warnings,
         result.source.notes,
+        result.channel,
         result.n_localizations,
         result.region.area / 1e6,
         frozenset(filter(None, [result.source.sha256, *(step.input_sha256 for step in result.history)])),
