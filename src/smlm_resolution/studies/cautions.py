@@ -128,7 +128,7 @@ def _other_channels(counted: Sequence[CellState]) -> Iterator[Diagnosis]:
     if len(channels := sorted({one.channel for one in estimates if one and one.channel})) > 1:
         yield Diagnosis(
             "channels-differ",
-            f"The cells were measured in different channels ({listed(channels)}). Unless a channel is chosen, "
+            f"The cells were measured in different channels ({listed(channels)}). Unless one is chosen, "
             "each table's largest is used. Choose the same one for all cells.",
             "channel",
         )
