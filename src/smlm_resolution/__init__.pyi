@@ -18,6 +18,8 @@ from .analyses.rulers import Rulers as Rulers
 from .analyses.rulers import rulers as rulers
 from .analyses.spread import SpreadFunction as SpreadFunction
 from .analyses.spread import spread_function as spread_function
+from .analyses.structure.analysis import structure as structure
+from .analyses.structure.result import Structure as Structure
 from .analyses.time_course import TimeCourse as TimeCourse
 from .analyses.time_course import time_course as time_course
 from .analyses.undrift import DriftCorrection as DriftCorrection

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import Any
 
-from smlm_resolution.options import channels, settings
+from smlm_resolution.options import channels, settings, structure
 from smlm_resolution.options.option import Option
 from smlm_resolution.options.settings import Selection
 
@@ -243,6 +243,31 @@ ANALYSES = {
             "Estimate each",
             "Estimate the resolution of each channel, and how well they are registered.",
             (Panel("channels", "colours:draw_channels", "σxy(τ) of each channel."), *_REGISTRATION),
+        ),
+        Analysis(
+            "structure",
+            "structure",
+            "Structure",
+            structure.StructureSettings,
+            "Structure",
+            "Test clustering",
+            "Test whether molecules are clustered, and measure the clusters and any preferred distances.\n\n"
+            "The measured motion and each molecule's own repeats are taken out first.",
+            (
+                Panel(
+                    "structure",
+                    "structure:draw_structure",
+                    "The pair correlation g(r) of different molecules, with its 95% interval. Random "
+                    "molecules stay between the dashed lines at 95% of the distances. In the grey range, "
+                    "neighbours cannot be told from a molecule's own repeats.",
+                ),
+                Panel(
+                    "repeats",
+                    "structure:draw_plain",
+                    "The plain g(r), in which a molecule's repeats look like clustering, beside g(r) without "
+                    "them. The axis is logarithmic above 2.",
+                ),
+            ),
         ),
         Analysis(
             "map",

@@ -1,0 +1,1 @@
+"""Clustering, preferred distances and colocalization, without the repeats and the blur."""
