@@ -14,7 +14,8 @@ from qtpy.QtCore import QBuffer, QEventLoop, QTimer
 from qtpy.QtWidgets import QWidget
 
 from smlm_resolution.plugin.dock.main import ResolutionDock
-from smlm_resolution.plugin.launch import PLUGIN, new_viewer
+from smlm_resolution.plugin.launch import new_viewer
+from smlm_resolution.plugin.preferences import PLUGIN
 
 IMAGES = Path(__file__).parent / "images"
 # As shares of the field, (y, x).
@@ -63,7 +64,7 @@ def main() -> None:
     save(dock, "lags", dock.estimate.lag_window)
     dock.estimate.lag_window.close()
 
-    dock.view.unfold()
+    dock.view.open_page()
     camera.zoom *= 5
     dock.view.filter.keep((800, None), "photons")
     dock.estimator.live.value = True

@@ -32,6 +32,9 @@ def window(qapp, tmp_path_factory):
     settings = get_settings()
     settings._config_path = tmp_path_factory.mktemp("napari") / "settings.yaml"
     settings.reset()
+    # The plugin's preferences lie beside these.
+    napari.settings._CFG_PATH = settings._config_path
+    napari.settings._clear_plugin_settings_cache()
     viewer = napari.Viewer(show_welcome_screen=False)
     viewer.window.resize(1366, 768)
     # napari collects garbage for each layer that it removes, which is slow with all of Qt and numba loaded.
@@ -54,11 +57,13 @@ def viewer(window, qtbot):
     from qtpy.QtCore import QCoreApplication, QEvent
 
     from smlm_resolution.options.settings import Settings
+    from smlm_resolution.plugin.study.session import StudySession
     from smlm_resolution.plugin.workspace import Workspace
     from smlm_resolution.report.figures.view import Look
 
     yield window
     workspace = Workspace.of(window)
+    workspace.helper(StudySession).close()
     qtbot.waitUntil(lambda: not workspace.layers.busy, timeout=PATIENCE_MS)
     window.layers.clear()
     window.theme = "dark"
@@ -78,9 +83,8 @@ def dock(viewer):
 
     _, dock = viewer.window.add_plugin_dock_widget(PLUGIN, "Resolution")
     dock.settings.fields["joint"].value = False
-    dock.estimate.unfold()
+    dock.estimate.open_page()
     dock.estimate.show_result_tab()
-    dock.view.set_open(False)
     yield dock
     for dock in viewer.window.dock_widgets.values():
         dock.stop()
@@ -128,13 +132,28 @@ class User:
         ]
 
     def click(self, target, at=None):
-        """A widget, or the first button on show with this text."""
-        from qtpy.QtCore import QPoint, Qt
+        """A widget, or the first button with this text: one on show, or else one behind its step's tab."""
+        from qtpy.QtCore import QCoreApplication, QEvent, QPoint, Qt
         from qtpy.QtWidgets import QCheckBox, QPushButton
 
+        from smlm_resolution.plugin.steps import Step
+
         if isinstance(target, str):
-            buttons = (b for kind in (QPushButton, QCheckBox) for b in self.dock.findChildren(kind))
-            target = next(b for b in buttons if b.text() == target and self._shown(b))
+            named = [
+                b
+                for kind in (QPushButton, QCheckBox)
+                for b in self.dock.findChildren(kind)
+                if b.text() == target
+            ]
+            if not any(map(self._shown, named)):
+                steps = self.dock.findChildren(Step)
+                self.click(
+                    next(
+                        one.tab for one in steps for b in named if one.isAncestorOf(b) and b.isVisibleTo(one)
+                    )
+                )
+            target = next(filter(self._shown, named))
+            QCoreApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
             at = (8, target.height() // 2)
         assert target.isEnabled()
         self.clicks += 1
@@ -182,9 +201,9 @@ class User:
         self.qtbot.keyClicks(line.native, text)
         self.qtbot.keyClick(line.native, Qt.Key.Key_Return)
 
-    def unfold(self, step):
+    def go_to(self, step):
         if not step.is_open:
-            self.click(step.fold)
+            self.click(step.tab)
         self.wait()
 
     def answer(self, path=None):

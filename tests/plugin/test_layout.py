@@ -1,14 +1,17 @@
 """The dock fits a small screen, holds still, and speaks a biologist's words."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from qtpy.QtCore import QPoint
 from qtpy.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QSlider, QTabBar, QTableWidget, QWidget
 
 import smlm_resolution
 from smlm_resolution.plugin.fields import in_dock_words
 from smlm_resolution.plugin.steps import Step
+from smlm_resolution.sample.result import Diagnosis
 
 CONTROLS = (QAbstractButton, QComboBox, QLineEdit, QSlider)
 
@@ -23,7 +26,7 @@ def test_every_step_fits_a_small_screen_and_the_plots_follow_the_theme(user, mix
     user.estimate()
     dock = user.dock
     for step in dock.findChildren(Step):
-        user.unfold(step)
+        user.go_to(step)
         assert dock.minimumSizeHint().height() < 550 and dock.width() < 500 and dock.height() < 730
         assert step.body.verticalScrollBar().maximum() == 0
         assert step.body.widget().width() <= step.body.viewport().width()
@@ -33,7 +36,7 @@ def test_every_step_fits_a_small_screen_and_the_plots_follow_the_theme(user, mix
             if one.isVisible()
         )
         assert "⟨σxy⟩ =" in user.reads() and not re.search("extrapolated|χ²|--[a-z]", user.reads())
-    user.unfold(dock.estimate)
+    user.go_to(dock.estimate)
     unclipped(dock.estimate.sigma.figure)
     dock.estimate.tabs.setCurrentWidget(dock.estimate.delta_g)
     for theme, bright in (("light", True), ("dark", False)):
@@ -58,6 +61,42 @@ def test_controls_keep_their_places_while_work_runs(user, cell, gate):
     gate.open.set()
     user.wait()
     assert before.items() <= places().items() and len(before) > 15
+
+
+def test_estimate_and_the_tabs_never_move_and_warnings_leave_the_plot_in_sight(user, mixed):
+    dock = user.dock
+    fixed = [dock.estimator.button.native, *(step.tab for step in dock.findChildren(Step))]
+
+    def places():
+        user.wait()
+        return [one.mapTo(dock, QPoint()) for one in fixed]
+
+    before = places()
+    user.open(mixed)
+    dock.view.filter.keep((300, None), "photons")
+    result = user.estimate()
+    long = [Diagnosis(code, "This is a long warning about the table. " * 9) for code in "abcd"]
+    user.workspace.on_show()[0].result = replace(result, warnings=tuple(long))
+    user.workspace.results.refresh()
+    assert places() == before and "⚠ 4" in user.reads()
+    plot, words = dock.estimate.sigma, dock.estimate.words.area
+    assert plot.visibleRegion().boundingRect().height() == plot.height() >= 170
+    assert words.height() > 150 and words.verticalScrollBar().maximum() > 0
+    for step in dock.findChildren(Step):
+        user.go_to(step)
+        assert places() == before
+
+
+def test_a_message_does_not_take_the_user_off_a_page(user, locs, gate):
+    user.add(replace(locs, frame=np.random.default_rng(0).permutation(locs.frame)))
+    user.click("Estimate")
+    user.click(user.dock.export.tab)
+    plain = user.dock.estimate.tab.styleSheet()
+    gate.open.set()
+    user.wait()
+    assert user.dock.export.is_open and user.dock.estimate.tab.styleSheet() != plain
+    user.estimate()
+    assert "No blinking signal" in user.reads()
 
 
 def test_every_control_has_a_tooltip_and_none_names_a_flag(dock):

@@ -1,6 +1,7 @@
 """The region that is analysed is the one on screen."""
 
 import csv
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -75,7 +76,7 @@ def test_another_region_leaves_the_first_as_it_is(user, cell):
     user.click("Draw region")
     first = user.viewer.layers["Region"]
     first.add_rectangles([SQUARE])
-    user.unfold(user.dock.region)
+    user.go_to(user.dock.region)
     user.click("New region")
     user.viewer.layers.selection.active.add_rectangles([SQUARE + 500])
     assert user.workspace.inputs().roi().bounds == (500, 500, 600, 600)
@@ -116,16 +117,55 @@ def test_an_imagej_region_is_asked_for_its_pixel_size(user, cell, tmp_path):
     assert user.workspace.inputs().roi().area == pytest.approx(4000 * 3000 / 2)
 
 
-def test_a_drawn_region_is_shared_between_open_tables_but_not_forced_on_a_new_one(user, cell):
+def test_a_drawn_region_stays_with_its_table_unless_it_is_chosen_for_another(user, cell, tmp_path):
     first, _ = user.open(cell)
     region = user.box(0, 0, 5000, 5000)
-    second, _ = user.open(cell)
+    second, _ = user.open(shutil.copy(cell, tmp_path))
+    assert [first.name, second.name] == [f"{cell.parent.name}/cell", f"{tmp_path.name}/cell"]
     tables, regions = user.dock.table.table, user.dock.region.region
     assert (tables.value, regions.value) == (second, None)
     tables.value = first
     assert regions.value is region and not second.visible
     tables.value = second
-    assert regions.value is region and user.viewer.layers[-1] is region
+    assert regions.value is None and not region.visible
+    regions.value = region
+    assert user.workspace.inputs().roi().area == 5000**2
+    for layer in (second, first):
+        user.viewer.layers.remove(layer)
+    user.open(cell)
+    assert regions.value is None
+
+
+def test_regions_that_were_saved_beside_a_table_open_with_it(user, cell, tmp_path):
+    user.open(table := shutil.copy(cell, tmp_path))
+    user.viewer.add_shapes([SQUARE * 50, SQUARE * 50 + 2500], shape_type="polygon")
+    user.click("Save…")
+    beside = user.answer()
+    user.viewer.layers.clear()
+    assert user.workspace.folder == tmp_path
+    user.drop(table)
+    user.wait()
+    found = {part.name: part.region().area for part in user.workspace.regions.drawing.parts}
+    assert found == {"Shape 1": 5000**2, "Shape 2": 5000**2}
+    user.viewer.layers.clear()
+    beside.write_text("{")
+    user.open(table)
+    assert "The region beside the table was not opened" in user.reads()
+
+
+def test_an_odd_pixel_size_is_queried_and_a_drawn_region_follows_its_correction(user, locs, write_table):
+    pixels = {"frame": locs.frame.astype(int), "x [px]": locs.x / 160, "y [px]": locs.y / 160}
+    user.dock.opener.open(write_table("pixels.csv", pixels), {"pixel_size_nm": 16})
+    user.wait()
+    assert user.dock.table.summary.text() == "⚠ Is the pixel size really 16 nm?"
+    user.box(100, 200, 600, 900)
+    user.click("Reading options…")
+    user.wait()
+    user.dock.opener.form.fields["pixel_size_nm"].value = "160"
+    user.click("Read")
+    user.wait()
+    assert "pixel size 160 nm" in user.dock.table.summary.text()
+    assert user.workspace.inputs().roi().bounds == pytest.approx((1000, 2000, 6000, 9000))
 
 
 def test_the_nuclear_pore_sample_in_its_stored_region_and_in_a_drawn_one(user, npc_path):
@@ -166,7 +206,7 @@ def test_each_painted_label_is_a_shape():
 def test_each_shape_gets_its_own_number_on_the_image_and_in_the_list(user, marks, locs, tmp_path):
     blur = (locs.x > 6000) * np.random.default_rng(0).normal(0, 15, (2, len(locs)))
     user.add(replace(locs, x=locs.x + blur[0], y=locs.y + blur[1]))
-    user.unfold(user.dock.region)
+    user.go_to(user.dock.region)
     user.click("Rectangle")
     for corners in ([(200, 200), (5800, 11_800)], [(6200, 200), (11_800, 11_800)]):
         user.drag(user.canvas, *on_screen(user.viewer, np.array(corners)))

@@ -84,7 +84,7 @@ def test_results_are_named_by_what_differs_and_a_click_brings_one_back(user, cel
     assert [entry.name for entry in user.workspace.results.entries] == ["Left, Frames 1–6000", "Left (2)"]
 
     compare = user.dock.compare
-    user.unfold(compare)
+    user.go_to(compare)
     centre = compare.list.visualItemRect(compare.list.item(0, 1)).center()
     user.click(compare.list.viewport(), (centre.x(), centre.y()))
     assert user.workspace.result is first and first.headline in user.reads() and frames.value == "1:6000"
@@ -92,7 +92,7 @@ def test_results_are_named_by_what_differs_and_a_click_brings_one_back(user, cel
     assert again is not first and again.to_dict() == first.to_dict() and compare.list.rowCount() == 2
 
     def legend():
-        user.unfold(compare)
+        user.go_to(compare)
         return [
             text.get_text().split(":")[0] for text in compare.canvas.figure.axes[0].get_legend().get_texts()
         ]
@@ -144,7 +144,7 @@ def test_ticked_results_are_ranked_each_with_its_own_filters(user, mixed, unclip
     user.dock.view.filter.keep((1000, None), "photons")
     bright = user.estimate()
     compare = user.dock.compare
-    user.unfold(compare)
+    user.go_to(compare)
     user.click("Which is sharper?")
     user.wait()
     assert compare.ranking.paired and "photons ≥ 1000 is the sharpest" in user.reads()

@@ -42,7 +42,7 @@ def test_colours_follow_time_z_and_channel_in_the_image_and_the_points(user, mar
     user.wait()
     assert hue(seen(image, 0, 400)).round().tolist() == [[1, 0, 1], [0, 1, 0]]
     look.colour.value = "density"
-    user.unfold(user.dock.view)
+    user.go_to(user.dock.view)
     user.click("Points")
     user.dock.table.channel.value = "green"
     user.wait()
@@ -52,7 +52,7 @@ def test_colours_follow_time_z_and_channel_in_the_image_and_the_points(user, mar
 
 def test_a_z_slice_cuts_only_the_image_and_a_region_opens_in_3d(user, marks, spots):
     image, _ = user.add(spots)
-    user.unfold(user.dock.view)
+    user.go_to(user.dock.view)
     user.dock.view.look.slice.setValue((60, 100))
     user.wait()
     assert (seen(image, 0, 800) > 0).tolist() == [False, True]
@@ -76,7 +76,7 @@ def test_a_z_slice_cuts_only_the_image_and_a_region_opens_in_3d(user, marks, spo
 def test_blur_and_contrast_can_be_chosen_and_the_view_is_saved(user, spots, tmp_path):
     image, _ = user.add(replace(spots, precision_nm=np.full(len(spots), 10)))
     look = user.dock.view.look
-    user.unfold(user.dock.view)
+    user.go_to(user.dock.view)
     assert look.blur.native.placeholderText() == "auto 5"
     user.type(look.blur, "wide")
     assert "Blur: 'wide' is not a number" in user.reads()
@@ -108,7 +108,7 @@ def test_dragging_the_histogram_changes_the_image_the_count_and_under_live_the_n
 ):
     image, _ = user.open(mixed)
     view, workspace = user.dock.view, user.workspace
-    user.unfold(view)
+    user.go_to(view)
     user.click("Live")
     user.until(lambda: workspace.result)
     user.click("Fixed")
@@ -126,7 +126,7 @@ def test_dragging_the_histogram_changes_the_image_the_count_and_under_live_the_n
 
     view.filter.column.value = "chi2"
     user.type(view.filter.ends[1], "0.5")
-    user.unfold(user.dock.export)
+    user.go_to(user.dock.export)
     assert "chi2 ≤ 0.5" in marks.captions()[0] and "chi2 ≤ 0.5  ✕" in view.chips()
     user.click("Save what is kept…")
     kept = sr.read(user.answer(tmp_path / "kept.csv"))
@@ -135,7 +135,7 @@ def test_dragging_the_histogram_changes_the_image_the_count_and_under_live_the_n
     filters = workspace.settings.where
     user.open(mixed)
     assert workspace.settings.where == () and not marks.captions()
-    user.unfold(view)
+    user.go_to(view)
     user.click("Use the filters of mixed")
     assert workspace.settings.where == filters
     user.click("chi2 ≤ 0.5  ✕")
@@ -144,7 +144,7 @@ def test_dragging_the_histogram_changes_the_image_the_count_and_under_live_the_n
 
 def test_a_click_on_what_a_cut_buys_makes_that_cut(user, mixed, unclipped):
     user.open(mixed)
-    user.unfold(user.dock.view)
+    user.go_to(user.dock.view)
     user.click("What does a cut buy?")
     user.wait()
     canvas = user.dock.view.filter.canvas

@@ -28,7 +28,9 @@ QApplication([])
 
 def gui(
     reading: Reading,
-    files: Annotated[list[Path] | None, typer.Argument(metavar="FILE", help="Tables to open.")] = None,
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="FILE", help="Tables to open, or a study or its folder.")
+    ] = None,
 ) -> None:
     """Open napari with the plugin docked. This is also what no command does."""
     for file in files or ():

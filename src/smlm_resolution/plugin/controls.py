@@ -65,6 +65,13 @@ class Line(QLabel):
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
 
 
+def caption(text: str) -> QLabel:
+    """The word before a row of controls. The rows that have one line up."""
+    label = QLabel(text)
+    label.setStyleSheet("font-weight: 600; min-width: 3.7em;")
+    return label
+
+
 def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
     """A push button that calls `action`."""
     widget = PushButton(text=text, tooltip=tooltip)

@@ -1,8 +1,8 @@
 """Between regions and the Shapes or Labels layers that show them. napari's axes are (y, x)."""
 
 import zlib
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -14,11 +14,15 @@ from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution.plugin.units import NM, to_nm
 from smlm_resolution.report.figures.render import REGION_COLOUR
+from smlm_resolution.studies.model import Region
+from smlm_resolution.studies.regions import free_name, joined
 from smlm_resolution.table.regions import as_region
 from smlm_resolution.table.shapes import ellipse, filled, region_from_labels
 
 WHOLE_FIELD = "Whole field"
 _KEY = "smlm_resolution.region"
+NAMES = "smlm_resolution.shape_names"
+"""The key in a Shapes layer's metadata for its `ShapeNames`, if it has any."""
 _AREAS = ("polygon", "rectangle", "ellipse")
 _MOST_LABELS = 5000
 
@@ -54,6 +58,35 @@ class _Shown:
     polygons: list[np.ndarray]
 
 
+@dataclass(eq=False)
+class ShapeNames:
+    """The name of each shape of a layer. Shapes of one name form one region.
+
+    Attributes
+    ----------
+    shapes
+        Each shape's key and name, as they were last seen.
+    exact
+        The regions that shapes were made from, by their keys.
+    taken
+        Names that new shapes do not get.
+    """
+
+    shapes: list[tuple[object, str]] = field(default_factory=list)
+    exact: dict[tuple[object, ...], BaseGeometry] = field(default_factory=dict)
+    taken: set[str] = field(default_factory=set)
+
+    def follow(self, keys: list[Any]) -> list[str]:
+        """The names of the shapes that the layer has now. An edited shape keeps its place in the layer."""
+        names = [name for _, name in self.shapes]
+        if len(keys) != len(names):
+            known, names = dict(self.shapes), []
+            for key in keys:
+                names.append(known.pop(key, "") or free_name({*self.taken, *names, *known.values()}))
+        self.shapes = list(zip(keys, names, strict=True))
+        return names
+
+
 def shapes_data(region: BaseGeometry | None, name: str) -> tuple[Any, dict, str]:
     """Layer data for `region`, or for None an empty layer."""
     polygons = [_vertices(part) for part in shapely.get_parts(region)]
@@ -72,6 +105,23 @@ def shapes_data(region: BaseGeometry | None, name: str) -> tuple[Any, dict, str]
     return polygons or None, options, "shapes"
 
 
+def named_shapes_data(regions: Sequence[Region], name: str) -> tuple[Any, dict, str]:
+    """Layer data for regions that keep their names, also where they overlap."""
+    pieces = [(one, part) for one in regions for part in shapely.get_parts(one.area)]
+    data, options, kind = shapes_data(shapely.GeometryCollection([part for _, part in pieces]), name)
+    shown = options["metadata"][_KEY]
+    names = ShapeNames(
+        [
+            (_key(polygon, "polygon"), one.name)
+            for polygon, (one, _) in zip(shown.polygons, pieces, strict=True)
+        ]
+    )
+    for one in regions:
+        names.exact[tuple(key for key, own in names.shapes if own == one.name)] = one.area
+    options["metadata"] |= {NAMES: names}
+    return data, options, kind
+
+
 def is_ours(layer: Layer) -> bool:
     """Whether `shapes_data` made the layer."""
     return _KEY in layer.metadata
@@ -87,6 +137,16 @@ def is_unedited(layer: Layer) -> bool:
     return _same(_areas(layer)[0], layer.metadata[_KEY].polygons)
 
 
+def rescale(layer: Layer, factors_xy: np.ndarray) -> None:
+    """Stretch a region's layer about the origin. Shapes in nm stay in nm."""
+    factors = np.r_[np.ones(layer.ndim - 2), factors_xy[::-1]]
+    if isinstance(layer, Shapes) and np.all(layer.scale == 1) and not np.any(layer.translate):
+        layer.data = [vertices * factors for vertices in layer.data]
+        layer.edge_width = [width * factors[-1] for width in layer.edge_width]
+    else:
+        layer.scale, layer.translate = layer.scale * factors, layer.translate * factors
+
+
 def can_hold_region(layer: Layer) -> bool:
     return isinstance(layer, Shapes) or (
         isinstance(layer, Labels) and layer.ndim == 2 and not layer.multiscale
@@ -100,13 +160,15 @@ def drawing_of(layer: Layer | None) -> Drawing:
     if isinstance(layer, Labels):
         return _painting(layer)
     polygons, kinds = _areas(layer)
+    keys = [_key(one, kind) for one, kind in zip(polygons, kinds, strict=True)]
+    if NAMES in layer.metadata:
+        return _named(layer.metadata[NAMES], keys, polygons, kinds)
     if not polygons:
         return Drawing()
     whole = partial(_drawn, polygons, kinds)
     regions = [partial(_drawn, [polygon], (kind,)) for polygon, kind in zip(polygons, kinds, strict=True)]
     if (shown := layer.metadata.get(_KEY)) is not None and _same(polygons, shown.polygons):
         whole, *regions = (partial(_itself, one) for one in (shown.region, *shapely.get_parts(shown.region)))
-    keys = [(one.astype(np.float32).tobytes(), kind) for one, kind in zip(polygons, kinds, strict=True)]
     parts = tuple(
         Drawing((key,), region, f"Shape {k + 1}", top_nm=_top(polygon[:, ::-1]))
         for k, (key, region, polygon) in enumerate(zip(keys, regions, polygons, strict=True))
@@ -114,6 +176,29 @@ def drawing_of(layer: Layer | None) -> Drawing:
     if len(parts) == 1:
         return Drawing(tuple(keys), whole, layer.name)
     return Drawing(tuple(keys), whole, f"All {len(parts)} shapes", parts)
+
+
+def _named(names: ShapeNames, keys: list[Any], polygons: list[np.ndarray], kinds: tuple[str, ...]) -> Drawing:
+    shapes: dict[str, list[int]] = {}
+    for k, name in enumerate(names.follow(keys)):
+        shapes.setdefault(name, []).append(k)
+    parts = []
+    for name, own in shapes.items():
+        key, corners = tuple(keys[k] for k in own), [polygons[k] for k in own]
+        drawn = partial(_drawn, corners, tuple(kinds[k] for k in own))
+        region = partial(_itself, names.exact[key]) if key in names.exact else drawn
+        parts.append(Drawing(key, region, name, top_nm=_top(corners[0][:, ::-1])))
+    if len(parts) < 2:
+        return parts[0] if parts else Drawing()
+    return Drawing(tuple(keys), partial(_joined, parts), f"All {len(parts)} regions", tuple(parts))
+
+
+def _joined(parts: list[Drawing]) -> BaseGeometry:
+    return joined([part.region() for part in parts])
+
+
+def _key(polygon: np.ndarray, kind: str) -> tuple[bytes, str]:
+    return polygon.astype(np.float32).tobytes(), kind
 
 
 def _areas(layer: Shapes) -> tuple[list[np.ndarray], tuple[str, ...]]:

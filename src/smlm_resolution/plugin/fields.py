@@ -1,5 +1,6 @@
 """A control for each declared option, and messages in the words of those controls."""
 
+import math
 import re
 from dataclasses import replace
 from typing import Any
@@ -21,6 +22,7 @@ _DECLARED = [
 _BY_FLAG = {flag: option for option in _DECLARED for flag in option.flag.split("/")}
 # A flag, the verb before it, and what stands for its value.
 _FLAG = re.compile(r"(?:\b([Pp]ass|[Gg]ive) )?(?<![\w-])(--[a-z][a-z-]+)(?: [A-Z]+\b| [a-z]+=[\w=,]*(?<!,))?")
+_NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?")
 
 
 def label_of(setting: str | None) -> str | None:
@@ -65,8 +67,17 @@ def control_for(option: Option) -> Any:
     return line
 
 
-def value_of(option: Option, control: Any) -> Any:
-    """What the user has set; None for an empty line."""
+def show_unit(option: Option, control: Any, step_s: float | None) -> None:
+    """Name the unit of an option that counts frames. With a `Workspace.step_s`, that is seconds."""
+    if _counts_frames(option):
+        control.label = _label(option, step_s)
+        control.tooltip = in_dock_words(option.help) + " This table has no frames: give seconds." * bool(
+            step_s
+        )
+
+
+def value_of(option: Option, control: Any, step_s: float | None = None) -> Any:
+    """What the user has set; None for an empty line. With `step_s`, frames were typed as seconds."""
     if isinstance(control, FileEdit):
         # Windows' "Copy as path" adds quotes.
         return control.line_edit.value.strip().strip('"') or None
@@ -74,21 +85,25 @@ def value_of(option: Option, control: Any) -> Any:
         return None if control.value == "" else control.value
     try:
         text = control.value.strip()
+        if step_s and _counts_frames(option):
+            # A range of frames may start at 0, but a lag or a window is at least one step.
+            least = int(type(option.kind) is not Span)
+            text = _NUMBER.sub(lambda found: str(max(round(float(found[0]) / step_s), least)), text)
         return option.kind.checked(option.kind.parse(text), option.label) if text else None
     except InputError as error:
-        raise InputError(f"{option.label}: {error}") from None
+        raise InputError(f"{_label(option, step_s)}: {error}") from None
 
 
-def show_value(option: Option, control: Any, value: Any) -> None:
+def show_value(option: Option, control: Any, value: Any, step_s: float | None = None) -> None:
     """Set the control without announcing a change."""
     with control.changed.blocked():
         control = control.line_edit if isinstance(control, FileEdit) else control
         if isinstance(control, LineEdit):
-            value = "" if value == option.default else option.kind.text(value)
+            value = "" if value == option.default else _text(option, value, step_s)
         control.value = "" if value is None else value
 
 
-def changes(settings: Settings) -> list[tuple[Settings, str]]:
+def changes(settings: Settings, step_s: float | None = None) -> list[tuple[Settings, str]]:
     """Each filter and each setting that is not the default, in words, beside the settings without it."""
     found = []
     for option in settings.options():
@@ -103,11 +118,35 @@ def changes(settings: Settings) -> list[tuple[Settings, str]]:
         if isinstance(option.kind, Switch):
             text = option.label if value else f"{option.label} off"
         elif isinstance(option.kind, Span):
-            first, last = (
-                word if end is None else end for end, word in zip(value, ("start", "end"), strict=True)
-            )
-            text = f"{option.label} {first}–{last}"
+            first, last = _text(option, value, step_s).split(":")
+            text = f"{_label(option, step_s)} {first or 'start'}–{last or 'end'}"
         else:
-            text = f"{option.label} {option.kind.text(value)}"
+            text = f"{_label(option, step_s)} {_text(option, value, step_s)}"
         found.append((replace(settings, **{option.name: option.default}), text))
     return found
+
+
+def frames_text(frames: tuple[float, float], step_s: float | None) -> str:
+    """A range of frames, or with `step_s` of seconds."""
+    if step_s is None:
+        return "frames {:,.0f}–{:,.0f}".format(*frames)
+    return "the time {:,.5g}–{:,.5g} s".format(*(frame * step_s for frame in frames))
+
+
+def _counts_frames(option: Option) -> bool:
+    return option.name.endswith("frames")
+
+
+def _label(option: Option, step_s: float | None) -> str:
+    if not (step_s and _counts_frames(option)):
+        return option.label
+    return "Time (s)" if option.name == "frames" else option.label.replace("(frames)", "(s)")
+
+
+def _text(option: Option, value: Any, step_s: float | None) -> str:
+    text = option.kind.text(value)
+    if not (step_s and _counts_frames(option)):
+        return text
+    # Enough decimals to give back the same whole number of steps.
+    decimals = max(math.ceil(-math.log10(step_s)) + 1, 0)
+    return _NUMBER.sub(lambda found: f"{round(float(found[0]) * step_s, decimals):.12g}", text)

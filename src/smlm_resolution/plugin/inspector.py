@@ -18,10 +18,12 @@ from qtpy.QtWidgets import QApplication, QWidget
 
 from smlm_resolution._support.progress import Progress
 from smlm_resolution.plugin.controls import PICTURES, Line, button, choose_path, file_name, row, stack
+from smlm_resolution.plugin.preferences import last_folder
 from smlm_resolution.plugin.status import Status
 from smlm_resolution.report.figures.files import figure_bytes, save_figure
 from smlm_resolution.report.figures.fitted import lift_legends, thin_ticks
 from smlm_resolution.report.figures.style import DARK, LIGHT, Theme, new_figure
+from smlm_resolution.report.figures.style_fonts import choose_fonts
 
 _SIZE = QSize(1150, 660)
 _HELP = "Scroll to zoom, and drag to pan."
@@ -54,6 +56,7 @@ class Plot:
     def fill(self, figure: Figure, theme: Theme) -> None:
         """Draw it with no legend over its data."""
         self.draw(figure, theme)
+        choose_fonts(figure)
         lift_legends(figure, theme)
         thin_ticks(figure)
 
@@ -161,7 +164,7 @@ class Inspector(QWidget):
 
     def _choose_target(self) -> None:
         assert self.shown is not None
-        folder = self.shown.source.parent if self.shown.source else Path.cwd()
+        folder = self.shown.source.parent if self.shown.source else last_folder()
         start = folder / f"{file_name(self.shown.title)}.png"
         choose_path(self, "Save the plot", self.save, mode="save", kinds=PICTURES, start=start)
 

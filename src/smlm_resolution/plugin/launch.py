@@ -11,16 +11,19 @@ import numpy as np
 from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QApplication
 
+from smlm_resolution.plugin.preferences import PLUGIN
 from smlm_resolution.plugin.units import NM
-
-PLUGIN = "napari-smlm-resolution"
+from smlm_resolution.studies.storage import is_study
 
 
 def open_viewer(files: Iterable[str | PathLike[str]] = (), demo: bool = False, **read_options: Any) -> None:
     """Run napari until its window is closed. `demo` simulates the paper's rulers and estimates them."""
     viewer, dock = new_viewer()
-    for file in files:
-        dock.opener.open(Path(file), read_options)
+    for file in map(Path, files):
+        if file.is_dir() or is_study(file):
+            dock.study.open_study(file)
+        else:
+            dock.opener.open(file, read_options)
     if demo:
         viewer.open_sample(PLUGIN, "rulers")
         dock.estimator.estimate()

@@ -52,7 +52,7 @@ def layers_of(locs: Localizations, name: str) -> list[Any]:
         from smlm_resolution.plugin.workspace import Workspace
 
         Workspace.of(viewer)
-    return layer_data(locs, name)
+    return layer_data(locs, name, from_file=True)
 
 
 def _listed(path: Paths) -> list[Path]:

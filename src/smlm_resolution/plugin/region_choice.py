@@ -11,6 +11,7 @@ from smlm_resolution.plugin import drawing
 from smlm_resolution.plugin.drawing import Drawing
 from smlm_resolution.plugin.units import NM
 from smlm_resolution.report.figures.render import REGION_COLOUR
+from smlm_resolution.studies.model import Region
 
 _EDITS = ("data", "set_data", "labels_update", "scale", "translate", "rotate", "shear", "affine", "units")
 _LINE_PIXELS = 2
@@ -93,7 +94,9 @@ class RegionChoice(QObject):
     def draw(self, shape: str = "polygon") -> None:
         """Hand the user napari's tool for a ``"polygon"``, a ``"rectangle"`` or an ``"ellipse"``."""
         layer = self.layer
-        if not isinstance(layer, Shapes) or drawing.is_ready_made(layer):
+        if not isinstance(layer, Shapes) or (
+            drawing.is_ready_made(layer) and drawing.NAMES not in layer.metadata
+        ):
             empty = (old for old in self.layers() if drawing.is_ours(old) and not old.nshapes)
             layer = next(empty, None) or self._add_layer(None, "Region")
         self.choose(layer)
@@ -114,7 +117,7 @@ class RegionChoice(QObject):
         if isinstance(self.layer, Shapes) and self.layer.mode.startswith("add_"):
             self.layer.mode = "select"
 
-    def show(self, region: BaseGeometry, name: str) -> None:
+    def show(self, region: BaseGeometry | tuple[Region, ...], name: str) -> None:
         """Choose `region`. Its layer replaces the one last shown under `name`, unless that was edited."""
         old = self._shown.get(name)
         if old is not None and drawing.is_unedited(old):
@@ -144,8 +147,9 @@ class RegionChoice(QObject):
     def _thin_lines(self, layer: Shapes) -> None:
         layer.current_edge_width = _LINE_PIXELS / self._viewer.scene.camera.zoom
 
-    def _add_layer(self, region: BaseGeometry | None, name: str) -> Shapes:
-        data, options, _ = drawing.shapes_data(region, name)
+    def _add_layer(self, region: BaseGeometry | tuple[Region, ...] | None, name: str) -> Shapes:
+        make: Any = drawing.named_shapes_data if isinstance(region, tuple) else drawing.shapes_data
+        data, options, _ = make(region, name)
         return self._viewer.add_shapes(data, **options)
 
     def _edited(self, event: Any) -> None:

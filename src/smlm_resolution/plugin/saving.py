@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from smlm_resolution._support.progress import Progress
+from smlm_resolution.options.catalogue import TABLE_ENDINGS
 from smlm_resolution.plugin.controls import choose_path, file_name
 from smlm_resolution.plugin.results import Entry
 from smlm_resolution.plugin.status import Status
 from smlm_resolution.report import folder as folders
-from smlm_resolution.table.localizations import Localizations
+from smlm_resolution.table.localizations import Localizations, Source
 
 Write = Callable[[Path], Sequence[str] | None]
 """Writes a file in a worker, and may return sentences for the user."""
@@ -19,6 +20,14 @@ Write = Callable[[Path], Sequence[str] | None]
 def kinds_of(label: str, endings: Sequence[str]) -> str:
     """The file dialog's list of kinds."""
     return ";;".join(f"{label}, {ending.lstrip('.').upper()} (*{ending})" for ending in endings)
+
+
+def own_ending(source: Source) -> str:
+    """The ending with which a table is written in the format that it was read from, or else as CSV."""
+    ending = source.path.suffix.lower() if source.path else ""
+    if source.format == "Picasso":
+        return ".hdf5"
+    return ending if ending in TABLE_ENDINGS and ending != ".hdf5" else ".csv"
 
 
 def ask_to_save(status: Status, title: str, write: Write, kinds: str, start: Path) -> None:

@@ -1,16 +1,22 @@
-"""Steps that fold, and fit the screen."""
+"""The dock's steps: a tab and a page for each. Nothing that happens on a page can move another control."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
-from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QToolButton, QVBoxLayout, QWidget
+from qtpy.QtCore import QEvent, QSize, Qt, Signal
+from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QStackedWidget, QToolButton, QWidget
 
 from smlm_resolution.plugin.controls import row, stack
 
-_TITLE_STYLE = (
-    "QToolButton { background: transparent; border: none; font-weight: 600; padding: 3px 0; }"
-    "QToolButton:hover { color: #7f9bff; }"
+_TAB_STYLE = (
+    "QToolButton { background: rgba(128, 128, 128, 35); border: none; border-radius: 3px; padding: 2px 0; "
+    "min-width: 0; margin: 0; } QToolButton:hover { background: rgba(128, 128, 128, 80); }"
+    "QToolButton:checked { background: rgba(63, 95, 201, 110); border-bottom: 2px solid #7f9bff; "
+    "padding-bottom: 0; }"
 )
+_NEWS_STYLE = "QToolButton { background: rgba(227, 160, 23, 110); }"
+_TABS_IN_A_ROW = 5
+_GAP = 3
 
 
 def scrolling(content: QWidget | None = None) -> QScrollArea:
@@ -25,103 +31,124 @@ def scrolling(content: QWidget | None = None) -> QScrollArea:
     return area
 
 
-class Step(QWidget):
-    """A title with the step's chief controls, what must stay in sight, and a body that folds.
+class WordsAbove(QWidget):
+    """Text above a plot. The text takes the height that it needs, but scrolls to leave the plot its own."""
 
-    The body scrolls within the room that it is given, so that nothing in it can move another step.
+    def __init__(self, words: QWidget, plot: QWidget) -> None:
+        super().__init__()
+        self._words, self._plot = words, plot
+        self.area = scrolling(words)
+        for part in (cast(Any, self.area), plot):
+            part.setParent(self)
+        words.installEventFilter(self)
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.LayoutRequest:
+            self._share()
+        return False
+
+    def resizeEvent(self, event: Any) -> None:
+        self._share()
+
+    def minimumSizeHint(self) -> QSize:
+        return self._plot.minimumSize()
+
+    def _share(self) -> None:
+        words, room = self._words, self.rect().adjusted(_GAP, _GAP, -_GAP, -_GAP)
+        needed = (
+            words.heightForWidth(room.width()) if words.hasHeightForWidth() else words.sizeHint().height()
+        )
+        height = max(min(needed, room.height() - self._plot.minimumHeight() - _GAP), 0)
+        self.area.setGeometry(room.x(), room.y(), room.width(), height)
+        self._plot.setGeometry(room.adjusted(0, height + _GAP, 0, 0))
+
+
+class Step(QWidget):
+    """A page, and its tab.
+
+    Attributes
+    ----------
+    pinned
+        Its controls that stay in sight above the tabs.
+    wanted
+        Emitted when its page is to be shown.
+    toggled
+        Emitted when its page comes or goes.
     """
 
+    wanted = Signal()
     toggled = Signal(bool)
 
-    def __init__(self, title: str, about: str, *, lines: int, grows: bool = True) -> None:
-        """The body wants the height of `lines` lines of text, and takes more if it `grows`."""
+    def __init__(self, title: str, about: str) -> None:
         super().__init__()
-        self.title, self.grows, self._lines = title, grows, lines
-        self.fold = QToolButton()
-        self.fold.setToolTip(f"{about} Click to show or hide this step.")
-        self.fold.setStyleSheet(_TITLE_STYLE)
-        self.fold.setCursor(Qt.CursorShape.PointingHandCursor)
-        self.fold.clicked.connect(self._toggle)
+        self.title = title
+        self.pinned: tuple[QWidget, ...] = ()
+        self.tab = QToolButton()
+        self.tab.setText(title)
+        self.tab.setToolTip(about)
+        self.tab.setCheckable(True)
+        self.tab.setStyleSheet(_TAB_STYLE)
+        self.tab.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.tab.clicked.connect(self.open_page)
         self.body = scrolling()
-        self.title_box = row(self.fold, QWidget(), stretch=1)
 
-    def build(self, header: QWidget, body: QWidget, *pinned: QWidget) -> None:
-        """Lay the parts out, folded."""
-        rule = QFrame()
-        rule.setFixedHeight(1)
-        rule.setStyleSheet("background: rgba(128, 128, 128, 60);")
+    def build(self, body: QWidget, header: QWidget | None = None, pinned: Sequence[QWidget] = ()) -> None:
+        """The `body` scrolls below the `header`."""
+        self.pinned = tuple(pinned)
         self.body.setWidget(body)
-        stack(self, rule, row(self.title_box, header, stretch=1), *pinned, self.body, stretch=len(pinned) + 2)
-        layout: Any = self.layout()
-        layout.setSpacing(2)
-        self.set_open(False)
+        parts = [self.body] if header is None else [header, self.body]
+        stack(self, *parts, stretch=len(parts) - 1)
 
     @property
     def is_open(self) -> bool:
-        return not self.body.isHidden()
+        return not self.isHidden()
 
-    @property
-    def wanted(self) -> int:
-        """The height that the body wants."""
-        return self._lines * self.fontMetrics().lineSpacing()
+    def open_page(self) -> None:
+        self.wanted.emit()
 
-    @property
-    def head_height(self) -> int:
-        """The height of all but the body."""
-        return self.minimumSizeHint().height() - self.is_open * self.body.minimumHeight()
-
-    def set_open(self, wanted: bool) -> None:
-        self.body.setVisible(wanted)
-        self.fold.setText(f"{'▾' if wanted else '▸'} {self.title}")
-        self.toggled.emit(wanted)
-
-    def unfold(self) -> None:
-        self.set_open(True)
-
-    def _toggle(self) -> None:
-        self.set_open(not self.is_open)
+    def mark(self) -> None:
+        """Show on the tab that there is something to read on its page."""
+        if not self.is_open:
+            self.tab.setStyleSheet(_TAB_STYLE + _NEWS_STYLE)
 
 
 class Steps(QWidget):
-    """Steps one under another. Opening one folds those that were opened longest ago, until all fit."""
+    """The steps' pinned controls, their tabs, a line for `notices`, and one step's page."""
 
-    def __init__(self, *steps: Step) -> None:
+    def __init__(self, steps: Sequence[Step], notices: QWidget) -> None:
         super().__init__()
         self._steps = steps
-        self._opened: list[Step] = []
-        self._layout = QVBoxLayout(self)
-        self._layout.setContentsMargins(0, 0, 0, 0)
-        self._layout.setSpacing(2)
+        self._pages = QStackedWidget()
         for step in steps:
-            self._layout.addWidget(step)
-            step.toggled.connect(self._toggled)
-        self._layout.addStretch(1)
+            self._pages.addWidget(step)
+            step.wanted.connect(self._show_sender)
+        tabs: Any = stack(QWidget(), *(_tab_row(steps[k:]) for k in range(0, len(steps), _TABS_IN_A_ROW)))
+        tabs.layout().setSpacing(2)
+        parts = [*(widget for step in steps for widget in step.pinned), tabs, notices, self._pages]
+        layout: Any = stack(self, *parts, stretch=len(parts) - 1).layout()
+        layout.setSpacing(3)
 
-    def showEvent(self, event: Any) -> None:
-        super().showEvent(event)
-        # Only now is the font known.
-        width = max(step.fold.sizeHint().width() for step in self._steps)
+    @property
+    def current(self) -> QWidget | None:
+        return self._pages.currentWidget()
+
+    def _show_sender(self) -> None:
+        before, chosen = self.current, self.sender()
         for step in self._steps:
-            step.title_box.setFixedWidth(width)
+            step.tab.setChecked(step is chosen)
+            if step is chosen:
+                self._pages.setCurrentWidget(step)
+                step.tab.setStyleSheet(_TAB_STYLE)
+        for step in self._steps if before is not chosen else ():
+            if step in (before, chosen):
+                step.toggled.emit(step is chosen)
 
-    def resizeEvent(self, event: Any) -> None:
-        super().resizeEvent(event)
-        self._arrange()
 
-    def _toggled(self, is_open: bool) -> None:
-        step = self.sender()
-        self._opened = [one for one in self._opened if one is not step and one.is_open]
-        if is_open and isinstance(step, Step):
-            self._opened.append(step)
-        self._arrange()
-
-    def _arrange(self) -> None:
-        heads = sum(step.head_height + self._layout.spacing() for step in self._steps)
-        if len(self._opened) > 1 and heads + sum(step.wanted for step in self._opened) > self.height():
-            self._opened[0].set_open(False)
-            return
-        for k, step in enumerate(self._steps):
-            self._layout.setStretch(k, step.wanted * (step.is_open and step.grows))
-            if not step.grows:
-                step.body.setFixedHeight(step.wanted)
-        self._layout.setStretch(len(self._steps), not any(step.grows for step in self._opened))
+def _tab_row(steps: Sequence[Step]) -> QWidget:
+    """Each tab is as wide as its title asks."""
+    tabs = row(*(step.tab for step in steps[:_TABS_IN_A_ROW]))
+    layout: Any = tabs.layout()
+    layout.setSpacing(2)
+    for k, step in enumerate(steps[:_TABS_IN_A_ROW]):
+        layout.setStretch(k, len(step.title) + 8)
+    return tabs

@@ -1,5 +1,6 @@
 """Keeps napari's layer list in step with the tables."""
 
+import re
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -117,6 +118,15 @@ class TableLayers(QObject):
             if active is not None and table_in(active) not in (None, table):
                 selection.active = chosen
         self._deaf = deaf
+
+    def name_by_folder(self, stem: str) -> None:
+        """Name the tables whose files have this one name, as ``control/cell1`` and ``treated/cell1``."""
+        files = {layer: table.locs.source.path for layer in self.listed() if (table := table_in(layer))}
+        alike = {layer: file for layer, file in files.items() if file is not None and file.stem == stem}
+        if len({file.parent.name for file in alike.values()}) > 1:
+            for layer, file in alike.items():
+                if re.fullmatch(rf"{re.escape(stem)}( \[\d+\])?", layer.name):
+                    layer.name = f"{file.parent.name}/{stem}"
 
     def inherits_scale(self, layer: Layer) -> bool:
         """Whether this is an empty Shapes layer that napari's button has scaled like a table's image."""

@@ -4,7 +4,7 @@ import dataclasses
 import re
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution._support.errors import InputError
 from smlm_resolution.options.settings import Filters, Selection
-from smlm_resolution.plugin.drawing import shapes_data
+from smlm_resolution.plugin.drawing import named_shapes_data, shapes_data
 from smlm_resolution.plugin.units import NM, has_length, nm_per, to_nm
 from smlm_resolution.report.figures.render import (
     COLORMAP,
@@ -36,6 +36,7 @@ from smlm_resolution.report.figures.view import (
     colour_scales,
     part_of,
 )
+from smlm_resolution.studies.regions import regions_beside
 from smlm_resolution.table.filters import channel_counts, default_channel, filtered
 from smlm_resolution.table.localizations import Localizations
 from smlm_resolution.table.regions import contains
@@ -67,6 +68,8 @@ class OpenTable:
         They improve once the table has been searched.
     original
         The table that it was corrected from, while that is open.
+    region_problem
+        Why the region file beside it was not opened.
     """
 
     locs: Localizations
@@ -78,6 +81,7 @@ class OpenTable:
     hints: Hints
     family: Family = dataclasses.field(default_factory=Family)
     original: Callable[[], "OpenTable | None"] = lambda: None
+    region_problem: str = ""
     _kept: dict[Filters, Localizations] = dataclasses.field(default_factory=dict)
     _lock: Any = dataclasses.field(default_factory=threading.Lock)
 
@@ -135,10 +139,18 @@ class NoUnit(InputError):
     """A Points layer is in pixels of unknown size."""
 
 
-def layer_data(locs: Localizations, name: str) -> list[LayerData]:
-    """The image, the points and the stored region of a table. Slow for a large one, and safe in a worker."""
+def layer_data(locs: Localizations, name: str, *, from_file: bool = False) -> list[LayerData]:
+    """The image, the points and the region of a table. Slow for a large one, and safe in a worker.
+
+    The region is the stored one, or for a table that comes straight `from_file` that of the file beside it.
+    """
     region = [] if locs.region is None else [shapes_data(locs.region, f"{name} region")]
     table = OpenTable.of(locs)
+    try:
+        file, beside = regions_beside(locs.source) if from_file else (None, ())
+        region = [named_shapes_data(beside, file.name)] if file else region
+    except InputError as error:
+        table.region_problem = f"The region beside the table was not opened. {error}"
     rendering = render(table.kept(Filters()), table.field)
     image = {
         "name": name,
@@ -154,11 +166,15 @@ def layer_data(locs: Localizations, name: str) -> list[LayerData]:
     return [(rendering.pixels, image, "image"), _points(table, name), *region]
 
 
-def layers_for(locs: Localizations, name: str, original: OpenTable | None = None) -> list[Layer]:
+def layers_for(
+    locs: Localizations, name: str, original: OpenTable | None = None, *, from_file: bool = False
+) -> list[Layer]:
     """The same as layers, for a table that may have been corrected from an `original`. Safe in a worker."""
     layers = [
         Layer.create(*data)
-        for data in layer_data(locs if original is None else replace(locs, region=None), name)
+        for data in layer_data(
+            locs if original is None else replace(locs, region=None), name, from_file=from_file
+        )
     ]
     if original is not None:
         table = layers[0].metadata[_KEY]
@@ -174,7 +190,11 @@ def placement(rendering: Rendering) -> dict[str, tuple[float, float]]:
 
 def table_in(layer: Layer) -> OpenTable | None:
     """The table that `layer_data` made the layer from."""
-    return layer.metadata.get(_KEY)
+    return table_in_metadata(layer.metadata)
+
+
+def table_in_metadata(metadata: Mapping[str, Any]) -> OpenTable | None:
+    return metadata.get(_KEY)
 
 
 def frame_feature(layer: Layer) -> str | None:

@@ -17,6 +17,7 @@ from smlm_resolution._support.errors import InputError
 from smlm_resolution.options.settings import Selection, Settings
 from smlm_resolution.plugin import camera, drawing, tables, units
 from smlm_resolution.plugin.drawing import Drawing
+from smlm_resolution.plugin.preferences import last_folder, remember
 from smlm_resolution.plugin.region_choice import RegionChoice
 from smlm_resolution.plugin.results import Entry, Results
 from smlm_resolution.plugin.table_layers import TableLayers
@@ -71,12 +72,15 @@ class Workspace(QObject):
         Emitted when the table, the region or the settings change.
     table_changed, settings_changed, layers_changed
         Emitted for the controls that show the table, the settings and the lists of layers.
+    corrected
+        Emitted with the inputs, the result and the new table when a correction has made one.
     """
 
     changed = Signal()
     table_changed = Signal()
     settings_changed = Signal()
     layers_changed = Signal()
+    corrected = Signal(object, object, object)
 
     @classmethod
     def of(cls, viewer: ViewerModel) -> "Workspace":
@@ -97,6 +101,7 @@ class Workspace(QObject):
         self.layers = TableLayers(self.viewer, self)
         self.zoom = Zoom(self.viewer, self, lambda: self.layers.busy)
         self._unfitted = False
+        self._in_use: weakref.WeakSet[Layer] = weakref.WeakSet()
         self._helpers: dict[object, Any] = {}
         self._table_problem: InputError | None = InputError(_NO_TABLE)
         self._settings_problem: InputError | None = None
@@ -157,7 +162,12 @@ class Workspace(QObject):
     @property
     def folder(self) -> Path:
         """Where a file dialog should start."""
-        return self.source.parent if self.source else Path.cwd()
+        return self.source.parent if self.source else last_folder()
+
+    @property
+    def step_s(self) -> float | None:
+        """For a table that has only times, the seconds that stand for one frame; and else None."""
+        return None if self.table is None or self.table.locs.has_frames else self.table.locs.frame_time_s
 
     @property
     def result(self) -> Estimate | None:
@@ -201,8 +211,8 @@ class Workspace(QObject):
             self.choose_table(self.open_tables()[other])
 
     def choose_table(self, layer: Layer | None) -> None:
-        """Work on another table, and show it. A drawn region stays; a file's goes with its table."""
-        self._switch(layer, keep_drawn=True)
+        """Work on another table, and show it. Each table has its own region."""
+        self._switch(layer)
         self.layers.bring_forward(self.layer)
         self.regions.bring_forward()
 
@@ -211,7 +221,7 @@ class Workspace(QObject):
         if isinstance(settings, InputError):
             self._settings_problem = _bare(settings)
         else:
-            settings = _suited(settings, self.table)
+            settings = suited(settings, self.table)
             if settings == self.settings and self._settings_problem is None:
                 return
             self.settings, self._settings_problem = settings, None
@@ -231,7 +241,7 @@ class Workspace(QObject):
             if not self.regions.choose_area(entry.areas):
                 self.regions.show(entry.result.region, "Region of the result")
                 entry.areas.append(self.regions.drawing.key)
-            entry.settings = _suited(entry.settings, table)
+            entry.settings = suited(entry.settings, table)
             self.set_settings(entry.settings)
         self.results.pick(entry)
 
@@ -256,8 +266,11 @@ class Workspace(QObject):
         self.zoom.add(layer)
         if (table := tables.table_in(layer)) is not None:
             if table is not self.table:
-                self._switch(layer, keep_drawn=self.layer is None or table.original() is not None)
+                self._switch(layer)
                 self.layers.bring_forward(layer)
+                if table.locs.source.path is not None:
+                    remember("tables", "last_folder", str(table.locs.source.path.parent))
+                    self.layers.name_by_folder(table.locs.source.path.stem)
         elif drawing.can_hold_region(layer):
             if self.table is not None and self.layer is not None:
                 # A layer without a unit would take the unit off the scale bar.
@@ -267,7 +280,7 @@ class Workspace(QObject):
                     self.regions.adopt(layer)
             self.regions.add(layer)
         elif self.layer is None and tables.frame_feature(layer):
-            self._switch(layer, keep_drawn=True)
+            self._switch(layer)
         self.layers_changed.emit()
 
     def _fit_first(self) -> None:
@@ -285,9 +298,7 @@ class Workspace(QObject):
             if same:
                 self.layer = same[0]
             else:
-                self._switch(
-                    self.open_tables()[other] if other else listed[-1] if listed else None, keep_drawn=True
-                )
+                self._switch(self.open_tables()[other] if other else listed[-1] if listed else None)
             self.layers.bring_forward(self.layer, select=False)
         self._forget_closed()
         self.layers_changed.emit()
@@ -314,12 +325,13 @@ class Workspace(QObject):
             self._load(layer if tables.frame_feature(layer) else None)
         self.layers_changed.emit()
 
-    def _switch(self, layer: Layer | None, *, keep_drawn: bool) -> None:
+    def _switch(self, layer: Layer | None) -> None:
         if layer is self.layer:
             return
         region, before = self.regions.layer, self.table
         if before is not None:
             before.family.region = weakref.ref(region) if region is not None else lambda: None
+            self._in_use |= {region} if region is not None else set()
         self._load(layer)
         table = self.table
         if not (table and before and table.family is before.family):
@@ -327,9 +339,12 @@ class Workspace(QObject):
             if table is not None:
                 camera.look_at(self.viewer, table.field, before.field if before else None)
                 self._unfitted = before is None and len(self.viewer.layers) == 1
-            if not keep_drawn or region is None or drawing.is_ready_made(region):
+            # Only a region that was drawn before any table was open is taken over.
+            if region is None or region in self._in_use or drawing.is_ready_made(region):
                 own = table.family.region() if table else None
                 self.regions.choose(own if own in self.regions.layers() else None)
+                if region is not None and region is not own:
+                    region.visible = False
         self.layers_changed.emit()
 
     def _load(self, layer: Layer | None) -> None:
@@ -342,7 +357,7 @@ class Workspace(QObject):
         except InputError as problem:
             self._table_problem = _bare(problem)
         own = self.table.family.selection if self.table else Selection()
-        self.settings = _suited(
+        self.settings = suited(
             replace(replace(self.settings, **vars(own)), seed=self.settings.seed), self.table
         )
         other = self.other_version()
@@ -367,7 +382,7 @@ def _bare(error: InputError) -> InputError:
     return error
 
 
-def _suited(settings: Settings, table: OpenTable | None) -> Settings:
+def suited(settings: Settings, table: OpenTable | None) -> Settings:
     """Without the filters that need what the table lacks, and with None for its usual channel."""
     if table is None:
         return settings

@@ -1,6 +1,6 @@
 """The changes to a study that the command and the function take as arguments."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from itertools import combinations
@@ -41,13 +41,28 @@ def with_reading(study: Study, options: Mapping[str, Any]) -> Study:
     return study.all_prepared(lambda old: replace(old, reading=_given(Reading, old.reading, options)))
 
 
-def with_settings(study: Study, settings: Mapping[str, Any]) -> Study:
-    """With each keyword given to the cells' filters, to the estimate, or to the analysis that takes it."""
+def read_as(study: Study, reading: Mapping[str, Any], ids: Collection[str] | None = None) -> Study:
+    """With just these keyword arguments of `read`, for some cells or for all."""
+    return _prepared(study, ids, lambda old: replace(old, reading=_given(Reading, {}, reading)))
+
+
+def like_cell(study: Study, id: str | None, field: str) -> Study:
+    """With one cell's ``reading``, ``filters`` or ``corrections`` for all the others."""
+    if (cell := study.cell(id)) is None:
+        return study
+    value = getattr(cell.preparation, field)
+    if field == "corrections":
+        value = tuple(map(_for_any_cell, value))
+    return study.all_prepared(lambda old: replace(old, **{field: value})).changed([cell.id], lambda _: cell)
+
+
+def with_settings(study: Study, settings: Mapping[str, Any], ids: Collection[Any] | None = None) -> Study:
+    """With each keyword given to the estimate, to the analysis that takes it, or to the filters of `ids`."""
     shared = {option.name for option in Settings.options()}
     filters = {name: value for name, value in settings.items() if name in FILTERS}
     method = {name: value for name, value in settings.items() if name in shared and name not in FILTERS}
     study = replace(study, method=_given(Settings, study.method, method))
-    study = study.all_prepared(lambda old: replace(old, filters=_given(Settings, old.filters, filters)))
+    study = _prepared(study, ids, lambda old: replace(old, filters=_given(Settings, old.filters, filters)))
     for name in settings.keys() - shared:
         study = _with_own_option(study, name, settings[name])
     return study
@@ -76,6 +91,22 @@ def with_reference(study: Study, condition: str) -> Study:
         known = ", ".join(study.conditions) or "none; put each condition's tables into a subfolder"
         raise InputError(f"The study has no condition {condition}. It has: {known}.")
     return replace(study, reference=condition)
+
+
+def _prepared(
+    study: Study, ids: Collection[str] | None, change: Callable[[Preparation], Preparation]
+) -> Study:
+    if ids is None:
+        return study.all_prepared(change)
+    return study.changed(ids, lambda cell: replace(cell, preparation=change(cell.preparation)))
+
+
+def _for_any_cell(correction: Correction) -> Correction:
+    """Without what holds for one table only: its region, and its drift from a file."""
+    own = {"apply"} if correction.analysis == "undrift" else set()
+    return Correction(
+        correction.analysis, {name: v for name, v in correction.settings.items() if name not in own}
+    )
 
 
 def _matches(name: str, pattern: str) -> bool:

@@ -51,14 +51,24 @@ def found_again(study: Study, file: Path, tables: Iterable[Path]) -> Study:
     for cell in study.cells:
         if not cell.file.is_file() and (table := _same_table(study, cell, file, free)) is not None:
             free.remove(table)
-            study = with_table(study, cell, table)
+            study = _with_table(study, cell, table)
     return study
 
 
-def with_table(study: Study, cell: Cell, table: Path) -> Study:
+def relocated(study: Study, file: Path, id: str, table: Path) -> Study:
+    """With a cell's table at its new place, and the other missing tables that have moved along with it."""
+    if (cell := study.cell(id)) is None:
+        return study
+    missing = [other.file for other in study.cells if not other.file.is_file()]
+    moved = []
+    # A table on another Windows drive has no path relative to this one.
+    with suppress(ValueError):
+        moved = [absolute(table.parent / os.path.relpath(old, cell.file.parent)) for old in missing]
+    return found_again(_with_table(study, cell, table), file, filter(os.path.isfile, moved))
+
+
+def _with_table(study: Study, cell: Cell, table: Path) -> Study:
     """With another file for a cell. A condition that came from the subfolder follows a move between those."""
-    if any(other.file == table for other in study.cells if other.id != cell.id):
-        raise InputError(f"{table.name} is already another cell of this study. Choose this cell's own table.")
     follows = cell.condition == _subfolder(study, cell.file)
     condition = (follows and _subfolder(study, table)) or cell.condition
     return study.changed([cell.id], lambda old: replace(old, file=table, condition=condition))

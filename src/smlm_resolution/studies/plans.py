@@ -101,7 +101,7 @@ def _task(
     unit = None if area is None else unit
     by_content = with_files(analysis, settings, lambda file: table_hash(Path(file)))
     text = json.dumps(
-        to_json([basis, by_content, None if area is None else area.wkb_hex, unit]), sort_keys=True
+        to_json([basis, by_content, None if area is None else area.normalize().wkb_hex, unit]), sort_keys=True
     )
     name = f"{prefix}{analysis}-{blake2s(text.encode(), digest_size=8).hexdigest()}"
     return Task(name, analysis, settings, area, unit, region)

@@ -121,7 +121,8 @@ def redrawn(
             areas[free_name({*areas, *after})] = area
         elif before.get(name) != area:
             areas[name] = area
-    return replace(cell, regions=tuple(Region(name, area) for name, area in areas.items()))
+    order = [name for name in dict.fromkeys([*after, *areas]) if name in areas]
+    return replace(cell, regions=tuple(Region(name, areas[name]) for name in order))
 
 
 def free_name(taken: Collection[str]) -> str:

@@ -61,6 +61,11 @@ def keep_correction(file: Path, id: str, made: Made) -> None:
         _save(file, state, {state.plan.corrections[-1].name: with_its_step(made.result)})
 
 
+def same_corrections(first: tuple[Correction, ...], second: tuple[Correction, ...]) -> bool:
+    """Whether they agree but for their areas, which are stored anew when the table's unit changes."""
+    return [replace(one, area=None) for one in first] == [replace(one, area=None) for one in second]
+
+
 def _state(file: Path, id: str) -> CellState:
     study = read_study(file)
     if (cell := study.cell(id)) is None:
@@ -71,9 +76,12 @@ def _state(file: Path, id: str) -> CellState:
 
 def _same_table(state: CellState, made: Made) -> bool:
     own, source = state.cell.preparation, made.result.source
-    steps = [[(one.analysis, one.settings) for one in chain] for chain in (own.corrections, made.corrections)]
     same_file = state.plan is not None and hashed(source).sha256 == state.plan.table_sha256
-    return same_file and steps[0] == steps[1] and dict(source.options) == dict(own.reading)
+    return (
+        same_file
+        and same_corrections(own.corrections, made.corrections)
+        and dict(source.options) == dict(own.reading)
+    )
 
 
 def _gives(task: Task, made: Made) -> bool:

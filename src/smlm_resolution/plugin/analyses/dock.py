@@ -10,11 +10,11 @@ from smlm_resolution.plugin.dock.main import ResolutionDock
 
 
 class AnalysesDock(ResolutionDock):
-    """The Resolution dock, unfolded at its further analyses. Where both are open, they become tabs."""
+    """The Resolution dock, open at its further analyses. Where both are open, they become tabs."""
 
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__(napari_viewer)
-        self.more.unfold()
+        self.more.open_page()
         self._docking = QTimer(self)
         self._docking.setSingleShot(True)
         self._docking.timeout.connect(self._share_place)

@@ -66,6 +66,7 @@ class MendingPage(Page):
         self.workspace.results.add(
             replace(inputs.entry(result), table=weakref.ref(table), table_name=name, areas=[])
         )
+        self.workspace.corrected.emit(inputs, result, table)
         self.workspace.add_table(layers, self._added)
 
     def _that_made(self, table: tables.OpenTable | None) -> Entry | None:

@@ -1,6 +1,7 @@
 """An analysis's page, built from its declaration."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,20 +9,20 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, LineEdit, PushButton
 from napari.layers import Layer
+from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QMenu, QWidget
 
 from smlm_resolution._support import atomic
 from smlm_resolution._support.errors import InputError
 from smlm_resolution._support.progress import Progress
-from smlm_resolution.options.catalogue import Analysis
-from smlm_resolution.options.kinds import File
+from smlm_resolution.options.catalogue import TABLE_ENDINGS, Analysis
 from smlm_resolution.options.settings import Settings
 from smlm_resolution.plugin import saving
 from smlm_resolution.plugin.analyses.layers import ResultLayers, layer_for
 from smlm_resolution.plugin.analyses.other_tables import OtherTables
 from smlm_resolution.plugin.canvas import Canvas
 from smlm_resolution.plugin.controls import PICTURES, Text, button, file_name, form, row, stack
-from smlm_resolution.plugin.fields import control_for, in_dock_words, show_value, value_of
+from smlm_resolution.plugin.fields import control_for, in_dock_words, show_unit, show_value, value_of
 from smlm_resolution.plugin.plots import plot_of
 from smlm_resolution.plugin.results import Entry, dealt_with
 from smlm_resolution.plugin.status import Status
@@ -39,6 +40,7 @@ class Page(QWidget):
     The step places the button `start`.
     """
 
+    options_edited = Signal()
     takes_versions = True
     """Whether a table's corrected versions can be among its further tables."""
 
@@ -49,7 +51,7 @@ class Page(QWidget):
         self.options = () if analysis.settings is Settings else analysis.own_options
         self.fields = {option.name: control_for(option) for option in self.options}
         for field in self.fields.values():
-            field.changed.connect(self._count_options)
+            field.changed.connect(self._edited)
             if isinstance(field, LineEdit):
                 field.native.returnPressed.connect(self.run)
         self._plotted: object = None
@@ -85,6 +87,7 @@ class Page(QWidget):
         for signal in (workspace.changed, workspace.results.changed, workspace.zoom.changed):
             signal.connect(self.refresh)
         workspace.table_changed.connect(self._table_changed)
+        self._table_changed()
         self.refresh()
 
     @property
@@ -106,12 +109,22 @@ class Page(QWidget):
         self.status.job.cancel()
         self.workspace.regions.finish_drawing()
         try:
-            options = {option.name: value_of(option, self.fields[option.name]) for option in self.options}
+            options = self.chosen_options()
             inputs = self.inputs()
         except InputError as error:
             self.status.show_error(error)
             return
         self.status.job.start(partial(self.analyse, inputs, **options), partial(self.finished, inputs))
+
+    def chosen_options(self) -> dict[str, Any]:
+        """The analysis's own keyword arguments. Raises InputError for one that cannot be used."""
+        return {one.name: value_of(one, self.fields[one.name], self.workspace.step_s) for one in self.options}
+
+    def show_options(self, values: Mapping[str, Any]) -> None:
+        """Set the fields, without announcing it."""
+        for one in self.options:
+            show_value(one, self.fields[one.name], values.get(one.name, one.default), self.workspace.step_s)
+        self._count_options()
 
     def inputs(self) -> Inputs:
         inputs = replace(self.workspace.inputs(), others=self.others.ticked() if self.others else ())
@@ -162,12 +175,14 @@ class Page(QWidget):
         found: dict[str, tuple[saving.Write, str, str]] = {}
         # A result that was opened from its folder has no table to write.
         for output in self.analysis.outputs if getattr(result, "locs", True) is not None else ():
+            own = saving.own_ending(result.source) if output.endings == TABLE_ENDINGS else None
+            endings = sorted(output.endings, key=lambda ending: ending != own)
             for switch in ("", *output.switches):
                 write = partial(getattr(result, output.method), **{switch: True} if switch else {})
-                ending = " ".join(filter(None, [switch, output.stem])) + output.endings[0]
+                ending = " ".join(filter(None, [switch, output.stem])) + endings[0]
                 found[output.label + f" ({switch})" * bool(switch)] = (
                     write,
-                    saving.kinds_of(output.label, output.endings),
+                    saving.kinds_of(output.label, endings),
                     ending,
                 )
         found["Plot"] = partial(_write_plot, result), PICTURES, f"{self.analysis.name}.png"
@@ -190,10 +205,15 @@ class Page(QWidget):
             start = self.workspace.folder / f"{file_name(entry.name)} {ending}"
             saving.ask_to_save(self.saving, text, write, kinds, start)
 
+    def _edited(self) -> None:
+        self._count_options()
+        self.options_edited.emit()
+
     def _count_options(self) -> None:
         """An option that is set must not be out of sight without a trace."""
         try:
-            values = [value_of(one, self.fields[one.name]) not in (None, one.default) for one in self.options]
+            chosen = self.chosen_options()
+            values = [chosen[one.name] not in (None, one.default) for one in self.options]
         except InputError:
             values = [True]
         self.unfolded.text = "Options" + " (changed)" * any(values)
@@ -205,10 +225,12 @@ class Page(QWidget):
         self.status.job.cancel()
         self.status.clear()
         self.saving.clear()
-        # A drift or a map from a file is not taken out of the next table unasked.
         for option in self.options:
-            if isinstance(option.kind, File):
-                show_value(option, self.fields[option.name], None)
+            label = self.fields[option.name].label
+            show_unit(option, self.fields[option.name], self.workspace.step_s)
+            # A drift or a map from a file is not used on the next table unasked, nor frames as seconds.
+            if option.name == "apply" or label != self.fields[option.name].label:
+                show_value(option, self.fields[option.name], option.default)
         self._count_options()
 
 

@@ -42,7 +42,7 @@ class CompareStep(Step):
     """Clicking a result brings it back; ticking it adds it to the plot."""
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__("Compare", "All estimates so far, with their intervals.", lines=21)
+        super().__init__("Compare", "All estimates so far, with their intervals.")
         self._workspace, self._results = workspace, workspace.results
         self._listed: list[Entry] = []
         self._plotted: list[tuple[str, Estimate]] = []
@@ -71,8 +71,8 @@ class CompareStep(Step):
         others = ((scrolling(page), title, page.about) for title, page in self.pages.items())
         self.tabs = tabs((scrolling(body), "Results", "All estimates so far."), *others)
         self.tabs.setTabBarAutoHide(True)
-        self.build(row(self.count, self.saved.open), self.tabs)
-        self.saved.status.spoke.connect(self.show_page)
+        self.build(self.tabs, row(self.count, self.saved.open))
+        self.saved.status.spoke.connect(partial(self.tabs.setCurrentIndex, 0))
         self._refresh()
         self.list.cellClicked.connect(self._clicked)
         self.list.itemChanged.connect(self._edited)
@@ -80,9 +80,9 @@ class CompareStep(Step):
         workspace.changed.connect(self._refresh)
 
     def show_page(self, title: str = "") -> None:
-        """Unfold at an analysis's page, or else at the list."""
+        """Show an analysis's page, or else the list."""
         self.tabs.setCurrentIndex(["", *self.pages].index(title))
-        self.unfold()
+        self.open_page()
 
     def _refresh(self) -> None:
         entries, (shown, stale) = self._results.of(), self._workspace.on_show()

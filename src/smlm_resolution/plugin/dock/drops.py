@@ -12,18 +12,20 @@ from qtpy.QtWidgets import QWidget
 from smlm_resolution._support.progress import Progress
 from smlm_resolution.io import region_files
 from smlm_resolution.io.readers import SUFFIXES, recognises
+from smlm_resolution.options.study import FILE
 from smlm_resolution.plugin.jobs import Job
 from smlm_resolution.plugin.reader import get_reader
 from smlm_resolution.report.folder import RESULT
+from smlm_resolution.studies.storage import is_study
 
 _ENDINGS = (*SUFFIXES, ".geojson", ".json", ".roi", ".zip")
 
 
 class Drops(QObject):
-    """Takes tables, regions and saved results, and hands all else back to napari."""
+    """Takes tables, regions, saved results and studies, and hands all else back to napari."""
 
     def __init__(self, frame: Any, dock: Any, openers: dict[str, Callable[[Path], object]]) -> None:
-        """`openers` has what opens a ``table``, a ``region`` and a ``result``."""
+        """`openers` has what opens a ``table``, a ``region``, a ``result`` and a ``study``."""
         super().__init__(dock)
         self._openers, self._dock = openers, dock
         self.job = Job(self)
@@ -62,7 +64,7 @@ class Drops(QObject):
 
 
 def _may_be_ours(file: Path) -> bool:
-    return file.suffix.lower() in _ENDINGS or (file / RESULT).is_file()
+    return file.suffix.lower() in _ENDINGS or file.is_dir()
 
 
 def _kinds(files: list[Path], progress: Progress) -> list[str | None]:
@@ -70,8 +72,15 @@ def _kinds(files: list[Path], progress: Progress) -> list[str | None]:
 
 
 def _kind(file: Path) -> str | None:
-    if file.is_dir() or file.name == RESULT:
+    if (file / RESULT).is_file() or file.name == RESULT:
         return "result"
+    if file.is_dir():
+        # Other folders may hold images, for napari. A zarr store has very many files.
+        return (
+            "study" if (file / FILE).is_file() or (file.suffix != ".zarr" and _holds_tables(file)) else None
+        )
+    if is_study(file):
+        return "study"
     if region_files.recognises(file):
         return "region"
     if get_reader(file) is None:
@@ -79,3 +88,8 @@ def _kind(file: Path) -> str | None:
     # The other endings are also those of images. Of text that is no table, the reader says why.
     shared = file.suffix.lower() in (".npy", ".h5", ".hdf5", ".hdf", ".mat", ".zip", ".json", ".gz", ".bin")
     return "table" if not shared or recognises(file) else None
+
+
+def _holds_tables(folder: Path) -> bool:
+    near = (file for pattern in ("*", "*/*", "*/*/*") for file in folder.glob(pattern))
+    return any(file.suffix.lower() in SUFFIXES and recognises(file) for file in near)

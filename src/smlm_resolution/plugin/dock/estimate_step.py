@@ -18,24 +18,23 @@ from smlm_resolution.plugin.dock.table_step import about
 from smlm_resolution.plugin.inspector import Inspector, Plot
 from smlm_resolution.plugin.plots import plot_of
 from smlm_resolution.plugin.results import Entry
-from smlm_resolution.plugin.steps import Step, scrolling
+from smlm_resolution.plugin.steps import Step, WordsAbove
 from smlm_resolution.plugin.workspace import Workspace
 from smlm_resolution.resolution.result import quote
 
 _PANELS = {panel.name: panel for panel in ANALYSES["estimate"].panels}
 _HOW = "1. Open a table, or drop one on the viewer.\n2. Draw a region, if you want one.\n3. Click Estimate."
 # The first tab has room for a second plot in a step that is this many pixels high.
-_TALL = 600
+_TALL = 640
 
 
 class EstimateStep(Step):
-    """The number stays in sight under the title, also when the step is folded."""
+    """The button and the number stay in sight on every page."""
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__("Estimate", "What the number is made of, its plots, and the settings.", lines=24)
+        super().__init__("Resolution", "What the number is made of, its plots, and the settings.")
         self._workspace, viewer = workspace, workspace.viewer
         self._shown: dict[str, object] = {}
-        self.repeats_table = True
         self.estimator = Estimator(workspace)
         self.headline = Line()
         self.headline.setStyleSheet(
@@ -46,7 +45,7 @@ class EstimateStep(Step):
         )
         self.alert = QLabel()
         self.alert.setStyleSheet("color: #e3a017; font-weight: 600;")
-        self.alert.setToolTip("Read the warnings under Estimate before you quote this number.")
+        self.alert.setToolTip("Read the warnings under Resolution before you quote this number.")
         self.notice = Text(tint="notice")
         self.budget, self.findings = BudgetBar(viewer), Findings()
         self.motion = Canvas(viewer, _HOW)
@@ -65,13 +64,10 @@ class EstimateStep(Step):
         self.enlarge = button(
             "Large…", "Open this plot large, with zoom, values, copy and save.", self._enlarge
         )
-        parts = (self.estimator.status, self.notice, self.budget, self.findings, self.sigma)
+        words = self.estimator.status, self.notice, self.budget, self.findings
+        self.words = WordsAbove(stack(QWidget(), *words, QWidget(), stretch=len(words)), self.sigma)
         self.tabs = tabs(
-            (
-                scrolling(stack(QWidget(), *parts, stretch=len(parts) - 1, margin=3)),
-                "Result",
-                "What the number means.",
-            ),
+            (self.words, "Result", "What the number means."),
             (self.delta_g, "Δg", "The correlations that the widths were fitted to."),
             (self.motion, "Drift", "The drift that the estimate found."),
             (self.details, "Details", "The other numbers, what was assumed, and a methods paragraph."),
@@ -82,17 +78,12 @@ class EstimateStep(Step):
         self.tabs.setCornerWidget(corner)
         number = row(self.headline, self.alert)
         number.setContentsMargins(6, 0, 0, 0)
-        self.build(self.estimator, self.tabs, number)
+        self.build(self.tabs, pinned=[self.estimator, number])
         self.estimator.status.spoke.connect(self.show_result_tab)
         self.budget.clicked.connect(self._enlarge_budget)
         self.tabs.currentChanged.connect(self._refresh)
         for signal in (workspace.results.changed, workspace.changed, workspace.zoom.changed):
             signal.connect(self._refresh)
-        self._refresh()
-
-    def table_toggled(self, is_open: bool) -> None:
-        """Until there is a result, what was assumed in reading is told here, unless its own step is open."""
-        self.repeats_table = not is_open
         self._refresh()
 
     def show_result_tab(self) -> None:
@@ -159,7 +150,7 @@ class EstimateStep(Step):
 
     def _notice(self, entry: Entry | None, stale: str) -> str:
         if entry is None:
-            return about(self._workspace.table.locs) if self._workspace.table and self.repeats_table else ""
+            return about(self._workspace.table.locs) if self._workspace.table else ""
         if stale:
             return f"Out of date: {stale} changed. Click Estimate."
         if entry.table() is None:

@@ -21,7 +21,7 @@ from smlm_resolution.report.figures.view import Look
 from smlm_resolution.report.figures.view_files import save_view
 from smlm_resolution.sample.selection import kept_part
 
-_TABLES = "ThunderSTORM (*.csv);;Picasso (*.hdf5);;Parquet (*.parquet)"
+_TABLES = {".csv": "ThunderSTORM", ".hdf5": "Picasso", ".parquet": "Parquet", ".txt": "Text", ".tsv": "Text"}
 _VIEWS = "Picture with scale bar (*.png);;Localizations per pixel, for ImageJ (*.tif)"
 # Unless the user chooses, the saved view has about this many pixels along its longer side.
 _USUAL_PIXELS = 1500
@@ -31,7 +31,7 @@ class ExportStep(Step):
     """Each button asks where to write, and the step says what was written."""
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__("Export", "The result, the table or the view, as files.", lines=7, grows=False)
+        super().__init__("Export", "The result, the table or the view, as files.")
         self._workspace = workspace
         self.export = button(
             "Export result…", "Save the result, its curves, figures and report.", self._export
@@ -50,10 +50,8 @@ class ExportStep(Step):
             row(QLabel("Pixel of the saved view (nm)"), self.pixel, stretch=1),
             row(self.whole, self.kept, stretch=-1),
         )
-        self.build(
-            row(self.export, self.view, stretch=-1),
-            stack(QWidget(), *rows, self.status, QWidget(), stretch=3, margin=2),
-        )
+        body = stack(QWidget(), *rows, self.status, QWidget(), stretch=3, margin=2)
+        self.build(body, row(self.export, self.view, stretch=-1))
         workspace.results.changed.connect(self._refresh)
         workspace.changed.connect(self._refresh)
         workspace.changed.connect(self.status.clear)
@@ -75,8 +73,9 @@ class ExportStep(Step):
     def _save_kept(self) -> None:
         if (inputs := self._workspace.inputs_or(self.status.show_error)) is None:
             return
-        start = self._workspace.folder / f"{file_name(inputs.name)} kept.csv"
-        saving.ask_to_save(self.status, "Save what is kept", partial(_write_kept, inputs), _TABLES, start)
+        kinds, ending = _table_kinds(inputs.table)
+        start = self._workspace.folder / f"{file_name(inputs.name)} kept{ending}"
+        saving.ask_to_save(self.status, "Save what is kept", partial(_write_kept, inputs), kinds, start)
 
     def _ask_to_save_view(self) -> None:
         workspace = self._workspace
@@ -115,8 +114,16 @@ def ask_to_save_table(status: Status, workspace: Workspace, table: OpenTable) ->
     """Ask where to write an open table."""
     name = file_name(workspace.open_tables()[table].name)
     taken = workspace.source is not None and name == workspace.source.stem
-    start = workspace.folder / f"{name}{' copy' * taken}.csv"
-    saving.ask_to_save(status, "Save the table", partial(write_table, table.locs), _TABLES, start)
+    kinds, ending = _table_kinds(table)
+    start = workspace.folder / f"{name}{' copy' * taken}{ending}"
+    saving.ask_to_save(status, "Save the table", partial(write_table, table.locs), kinds, start)
+
+
+def _table_kinds(table: OpenTable) -> tuple[str, str]:
+    """The file dialog's kinds, with the table's own format first if that can be written; and its ending."""
+    own = saving.own_ending(table.locs.source)
+    endings = dict.fromkeys([own, *list(_TABLES)[:3]])
+    return ";;".join(f"{_TABLES[ending]} (*{ending})" for ending in endings), own
 
 
 def _write_kept(inputs: Inputs, path: Path) -> tuple[str, ...]:

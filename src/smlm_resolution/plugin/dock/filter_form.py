@@ -82,7 +82,9 @@ class FilterForm(QWidget):
 
     def _columns(self, box: ComboBox) -> list[str]:
         table = self._workspace.table
-        names = list(table.locs.columns) if table else []
+        names = (
+            [name for name in table.locs.columns if name != "frame" or table.locs.has_frames] if table else []
+        )
         return [*(name for name in _USUAL if name in names), *(name for name in names if name not in _USUAL)]
 
     def _show_columns(self) -> None:

@@ -13,16 +13,13 @@ class ImproveStep(Step):
     """Correct, flip between before and after, and save."""
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(
-            "Improve", "Correct the drift or align the colours, and see what that changed.", lines=23
-        )
+        super().__init__("Improve", "Correct the drift or align the colours, and see what that changed.")
         self._workspace = workspace
         self.pages = {ANALYSES[name].title: MendingPage(workspace, ANALYSES[name]) for name in MENDING}
         self.drift = self.pages[ANALYSES["undrift"].title]
         self.tabs = tabs(*((scrolling(page), title, page.about) for title, page in self.pages.items()))
         self.tabs.setTabBarAutoHide(True)
         for page in self.pages.values():
-            page.mended.connect(self.unfold)
             if page is not self.drift:
                 page.hold_start()
         self.flip = button(
@@ -30,16 +27,14 @@ class ImproveStep(Step):
         )
         self.save = main_button("Save table…", "Save the corrected table, with all its columns.", self._save)
         self.save.native.setStyleSheet(self.save.native.styleSheet() + "QPushButton { padding: 3px 6px; }")
-        self.build(row(self.drift.start, self.flip, self.save, stretch=-1), self.tabs)
+        self.build(self.tabs, row(self.drift.start, self.flip, self.save, stretch=-1))
         self.drift.start.native.clicked.connect(self._show_drift)
-        self.drift.status.spoke.connect(self._show_drift)
-        self.drift.mended.connect(self._show_drift)
         workspace.layers_changed.connect(self._refresh)
         self._refresh()
 
     def show_page(self, title: str) -> None:
         self.tabs.setCurrentIndex(list(self.pages).index(title))
-        self.unfold()
+        self.open_page()
 
     def _show_drift(self) -> None:
         self.show_page(self.drift.title)

@@ -12,6 +12,7 @@ from superqt import QRangeSlider
 from smlm_resolution._support.errors import InputError
 from smlm_resolution.options.kinds import Number
 from smlm_resolution.plugin.controls import combo, mirror, row, stack
+from smlm_resolution.plugin.dock.side_view import SideView
 from smlm_resolution.plugin.marks import Marks
 from smlm_resolution.plugin.points import PointViews
 from smlm_resolution.plugin.status import Status
@@ -26,7 +27,7 @@ _BLUR_NM = Number(least=0.1, most=500)
 
 
 class LookForm(QWidget):
-    """Mirrors the look. The step places `colour` in its title's row."""
+    """Mirrors the look. The step places `colour` in its first row."""
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
@@ -61,7 +62,13 @@ class LookForm(QWidget):
             tooltip="Show the shapes' numbers, rings around beads, and the data's outline.",
         )
         self.status = Status()
-        self._depth = row(QLabel("z slice"), self.slice, self.solid, stretch=1)
+        self.side = SideView(workspace, self.status)
+        self.z_ends = QLabel(), QLabel()
+        for end in self.z_ends:
+            end.setStyleSheet("min-width: 2.8em;")
+        self.z_ends[0].setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        slider = QLabel("z (nm)"), self.z_ends[0], self.slice, self.z_ends[1]
+        self._depth = row(*slider, self.solid, self.side.button, stretch=2)
         first = row(
             QLabel("Blur (nm)"), self.blur, QLabel(" Brightness"), self.brightness, self.fixed, stretch=3
         )
@@ -100,6 +107,9 @@ class LookForm(QWidget):
             self.blur.value = f"{look.blur_nm:g}" if look.blur_nm else ""
         _set_quietly(self.brightness, round(_STEPS_TO_DOUBLE * math.log2(look.brightness)))
         self._depth.setVisible(table is not None and "z" in table.scales)
+        if table is not None and (scale := table.scales.get("z")):
+            for end, nm in zip(self.z_ends, look.z_nm or (scale.low, scale.high), strict=True):
+                end.setText(f"{nm:,.0f}")
         if look.z_nm is None:
             _set_quietly(self.slice, (0, _Z_STEPS))
 

@@ -20,6 +20,7 @@ from smlm_resolution.plugin.dock.improve_step import ImproveStep
 from smlm_resolution.plugin.dock.more_step import MoreStep
 from smlm_resolution.plugin.dock.opener import Opener
 from smlm_resolution.plugin.dock.region_step import RegionStep
+from smlm_resolution.plugin.dock.study_step import StudyStep
 from smlm_resolution.plugin.dock.table_step import TableStep
 from smlm_resolution.plugin.dock.view_step import ViewStep
 from smlm_resolution.plugin.inspector import Inspector
@@ -57,6 +58,8 @@ class ResolutionDock(QWidget):
             self.compare.saved,
         )
         self.pages = self.improve.pages | self.compare.pages | self.more.pages
+        self.study = StudyStep(workspace, self.opener, list(self.pages.values()))
+        self.table.place(self.study.arrows, self.study.open.native, self.study.offer.native)
         steps = (
             self.table,
             self.view,
@@ -65,13 +68,16 @@ class ResolutionDock(QWidget):
             self.improve,
             self.compare,
             self.more,
+            self.study,
             self.export,
         )
-        self._steps, self._question = Steps(*steps), scrolling(self.opener)
-        for step in steps:
-            for status in step.findChildren(Status):
-                status.spoke.connect(step.unfold)
-                status.wants.connect(self._show_setting)
+        self._steps, self._question = Steps(steps, self.view.notices), scrolling(self.opener)
+        self._step_of = {status: step for step in steps for status in step.findChildren(Status)}
+        self._started_on: dict[Status, QWidget | None] = {}
+        for status in self._step_of:
+            status.spoke.connect(self._status_spoke)
+            status.job.busy_changed.connect(self._job_changed)
+            status.wants.connect(self._show_setting)
         self.footer = Footer(self._steps.findChildren(Status), self.estimator.stop)
         stack(self, stack(QWidget(), self._question, self._steps), self.footer, stretch=0, margin=3)
         self._question.hide()
@@ -81,30 +87,33 @@ class ResolutionDock(QWidget):
             "table": self.opener.open,
             "region": self.opener.open_region,
             "result": self.saved.open_result,
+            "study": self.study.open_study,
         }
         self.drops = Drops(workspace.frame, self, openers)  # type: ignore[arg-type]
 
         self.opener.asking.connect(self._question.setVisible)
         self.opener.asking.connect(self._steps.setHidden)
-        self.table.toggled.connect(self.estimate.table_toggled)
         self.estimator.needs_unit.connect(self._ask_unit)
-        self.estimator.measured_shapes.connect(self.compare.show_page)
+        self.estimator.measured_shapes.connect(self._show_shapes)
         self.estimator.button.native.clicked.connect(self._show_estimate)
         self.estimate.findings.chosen.connect(self._mend)
         for page in self.improve.pages.values():
             page.mended.connect(self.estimator.estimate)
-        self.saved.reopened.connect(self._show_analysis)
-        self.estimate.unfold()
+        self.saved.reopened.connect(self.show_analysis)
+        self.study.refresh()
+        self.estimate.open_page()
 
     @property
     def busy(self) -> bool:
         """Whether any work, any layer or any drawing is still to come."""
         workspace = self.workspace
         jobs = (*self.findChildren(Job), workspace.helper(PointViews).job)
-        return workspace.zoom.busy or workspace.layers.busy or any(job.busy for job in jobs)
+        others = workspace.zoom.busy or workspace.layers.busy or self.study.shown.busy
+        return others or any(job.busy for job in jobs)
 
     def stop(self) -> None:
         """End all work, and close the large plots."""
+        self.study.shown.save()
         self.estimator.live.value = False
         self.estimator.cancel()
         for window in self.findChildren(Inspector):
@@ -122,18 +131,37 @@ class ResolutionDock(QWidget):
             self.stop()
         return super().event(event)
 
+    def _job_changed(self, busy: bool) -> None:
+        job: Any = self.sender()
+        if busy:
+            self._started_on[job.parent()] = self._steps.current
+
+    def _status_spoke(self) -> None:
+        """An error opens its page, unless the user has gone on to another or did not click for this work."""
+        status: Any = self.sender()
+        step, here = self._step_of[status], self._steps.current
+        unasked = status is self.estimator.status and self.estimator.live.value
+        if self._started_on.pop(status, here) is here and status.error.text() and not unasked:
+            step.open_page()
+        step.mark()
+
+    def _show_shapes(self) -> None:
+        if self.estimate.is_open:
+            self.compare.show_page()
+
     def _show_estimate(self) -> None:
-        # Whoever is trying filters wants to stay with them, and sees the number all the same.
-        if not self.view.is_open:
-            self.estimate.unfold()
+        # Whoever is trying filters or going through cells wants to stay, and sees the number all the same.
+        if not (self.view.is_open or self.study.is_open):
+            self.estimate.open_page()
+            self._started_on[self.estimator.status] = self.estimate
         if self.estimate.tabs.currentWidget() is self.settings:
             self.estimate.show_result_tab()
 
-    def _show_analysis(self, name: str) -> None:
+    def show_analysis(self, name: str) -> None:
         title = ANALYSES[name].title
         steps: list[Any] = [self.improve, self.compare, self.more]
         step = next((step for step in steps if title in step.pages), None)
-        self.estimate.unfold() if step is None else step.show_page(title)
+        self.estimate.open_page() if step is None else step.show_page(title)
 
     def _ask_unit(self) -> None:
         self.opener.ask_unit(self.workspace.layer, self.estimator.estimate)
@@ -143,7 +171,7 @@ class ResolutionDock(QWidget):
         if remedy.action == "undrift":
             self.improve.drift.start.native.click()
         elif remedy.action == "filter":
-            self.view.unfold()
+            self.view.open_page()
         elif remedy.action == "show":
             self._show_setting(remedy.setting)
         else:
@@ -162,11 +190,11 @@ class ResolutionDock(QWidget):
         )
         page = next((page for page in pages if name in getattr(page, "fields", ())), None)
         if name in self.settings.fields:
-            self.estimate.unfold()
+            self.estimate.open_page()
             self.estimate.tabs.setCurrentWidget(self.settings)
             _focus(self.settings.fields[name].native, self.settings)
         elif page is not None:
-            self._show_analysis(page.analysis.name)
+            self.show_analysis(page.analysis.name)
             page.unfolded.value = True
             page.fields[name].native.setFocus()
         elif name == "channel":

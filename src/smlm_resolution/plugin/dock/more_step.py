@@ -18,12 +18,10 @@ _OWN_STEPS = ("estimate", *MENDING, *COMPARING)
 
 
 class MoreStep(Step):
-    """The title's row chooses an analysis and starts it."""
+    """The first row chooses an analysis and starts it."""
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(
-            "More analyses", "The map, the time course, FRC and others, and a whole folder.", lines=21
-        )
+        super().__init__("More analyses", "The map, the time course, FRC and others, and a whole folder.")
         declared = (Page(workspace, one) for name, one in ANALYSES.items() if name not in _OWN_STEPS)
         pages: list[Any] = [*declared, BatchPage(workspace), PaperPage(workspace)]
         self.pages = {page.title: page for page in pages}
@@ -35,17 +33,14 @@ class MoreStep(Step):
         for page in pages:
             self._bodies.addWidget(scrolling(page))
             self._buttons.addWidget(page.start.native)
-            page.start.native.clicked.connect(self.unfold)
-        self.build(row(self.choice, self._buttons), self._bodies)
+        self.build(self._bodies, row(self.choice, self._buttons))
         self.choice.changed.connect(self._chosen)
         self.choice.value = ANALYSES["map"].title
-        self.set_open(False)
 
     def show_page(self, title: str) -> None:
         self.choice.value = title
-        self.unfold()
+        self.open_page()
 
     def _chosen(self) -> None:
         for stacked in (self._bodies, self._buttons):
             stacked.setCurrentIndex(list(self.pages).index(self.choice.value))
-        self.unfold()

@@ -7,23 +7,28 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from magicgui.widgets import CheckBox
 from napari.layers import Layer, Points
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
-from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution._support.errors import InputError
 from smlm_resolution._support.progress import Progress, part
 from smlm_resolution.io.readers import MissingInformation, read
 from smlm_resolution.io.readers.headers import NM_PER_UNIT
 from smlm_resolution.io.readers.opening import opened
-from smlm_resolution.io.region_files import read_region
 from smlm_resolution.plugin import drawing, tables, units
 from smlm_resolution.plugin.controls import stack
 from smlm_resolution.plugin.dock.read_form import ReadForm
 from smlm_resolution.plugin.status import Status
+from smlm_resolution.plugin.study.session import StudySession
+from smlm_resolution.plugin.study.shown_cell import ShownCell
 from smlm_resolution.plugin.tables import OpenTable
 from smlm_resolution.plugin.workspace import Workspace
+from smlm_resolution.studies.choices import read_as
+from smlm_resolution.studies.model import Region
+from smlm_resolution.studies.regions import read_regions, unit_of
 
 _ROWS = 5
 
@@ -66,7 +71,7 @@ class Opener(QWidget):
     def open_region(self, path: Path, options: Mapping[str, Any] | None = None) -> None:
         """Read a region file with the keyword arguments of `read_region`, and choose its region."""
 
-        def arrived(outcome: BaseGeometry | MissingInformation) -> None:
+        def arrived(outcome: tuple[Region, ...] | MissingInformation) -> None:
             if isinstance(outcome, MissingInformation):
                 title = f"{path.name} needs the pixel size of the image that it was drawn on."
                 answer = partial(self.open_region, path)
@@ -74,11 +79,25 @@ class Opener(QWidget):
             else:
                 self._workspace.regions.show(outcome, path.stem)
 
-        self._read_in_turn(lambda progress: read_region(path, **options or {}), arrived)
+        table = self._workspace.table
+        pixel_nm: Any = (table and table.locs.source.pixel_size_nm) or (None,)
+        self._read_in_turn(
+            lambda progress: read_regions(path, table_pixel_nm=pixel_nm[0], **options or {}), arrived
+        )
 
     def ask(self, path: Path, question: MissingInformation) -> None:
         """Ask what a file leaves open, and then read it."""
         self._queue(partial(self._ask_about, path, question, {}, None))
+
+    def ask_for_cell(
+        self,
+        name: str,
+        question: MissingInformation,
+        options: Mapping[str, Any],
+        answer: Callable[[dict[str, Any], bool], object],
+    ) -> None:
+        """Ask how to read a study's cell. `answer` also gets whether that holds for all its cells."""
+        self._queue(partial(self._ask_for_cell, name, question, options, answer))
 
     def review(self) -> None:
         """Offer to read the chosen table's file again with other options."""
@@ -96,8 +115,16 @@ class Opener(QWidget):
             with opened(path) as layout:
                 return MissingInformation("", (), layout.table.names, layout.table.preview(), source.columns)
 
+        shown = self._workspace.helper(ShownCell)
+        cell = partial(self._read_cells_as, str(shown.id)) if shown.is_chosen else None
+
         def arrived(question: MissingInformation) -> None:
-            self._waiting.appendleft(partial(self._ask_about, path, question, source.options, replacing))
+            if cell is None:
+                self._waiting.appendleft(partial(self._ask_about, path, question, source.options, replacing))
+            else:
+                self._waiting.appendleft(
+                    partial(self._ask_for_cell, path.name, question, source.options, cell)
+                )
 
         self._read_in_turn(first_rows, arrived)
 
@@ -127,6 +154,22 @@ class Opener(QWidget):
     ) -> None:
         self._show_form(path.name, question, options, lambda answers: self.open(path, answers, replacing))
 
+    def _ask_for_cell(
+        self,
+        name: str,
+        question: MissingInformation,
+        options: Mapping[str, Any],
+        answer: Callable[..., object],
+    ) -> None:
+        tooltip = "Read every table of the study in this way. A pixel size then overrides a file's own."
+        for_all = CheckBox(text="For all cells of the study", value=bool(question.needs), tooltip=tooltip)
+        self._show_form(name, question, options, lambda answers: answer(answers, for_all.value), for_all)
+
+    def _read_cells_as(self, id: str, reading: Mapping[str, Any], for_all: bool) -> None:
+        self._workspace.helper(StudySession).edit(
+            partial(read_as, reading=reading, ids=None if for_all else [id])
+        )
+
     def _show_form(self, *arguments: Any) -> None:
         self.form = ReadForm(*arguments)
         self.form.finished.connect(self._close_form)
@@ -145,12 +188,22 @@ class Opener(QWidget):
     def _replace(self, old: OpenTable, layers: list[Layer]) -> None:
         workspace, region = self._workspace, self._workspace.regions.layer
         workspace.layers.close(old)
+        new = tables.table_in(layers[0])
+        before, now = unit_of(old.locs.source), unit_of(new.locs.source) if new else None
 
         def carry_on() -> None:
             workspace.set_settings(replace(workspace.settings, **vars(old.family.selection)))
-            if region in workspace.regions.layers() and not drawing.is_ready_made(region):
-                workspace.regions.choose(region)
-                workspace.regions.bring_forward()
+            if region is None or region not in workspace.regions.layers():
+                return
+            # A region that is still as its file gave it is in nm, whatever the table's unit.
+            from_file = drawing.is_ready_made(region) and drawing.is_unedited(region)
+            if from_file and workspace.regions.layer is not None:
+                workspace.layers.remove(region)
+                return
+            if before and now and before != now and not from_file:
+                drawing.rescale(region, np.divide(now, before))
+            workspace.regions.choose(region)
+            workspace.regions.bring_forward()
 
         workspace.add_table(layers, carry_on)
 
@@ -184,4 +237,4 @@ class Opener(QWidget):
 def _read(path: Path, options: Mapping[str, Any], progress: Progress) -> list[Layer]:
     locs = read(path, **options, progress=part(progress, 0, 0.9))
     progress(0.9, "Drawing the image")
-    return tables.layers_for(locs, path.stem)
+    return tables.layers_for(locs, path.stem, from_file=True)

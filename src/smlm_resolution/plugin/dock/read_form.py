@@ -12,6 +12,7 @@ from smlm_resolution.io.readers.errors import MissingInformation
 from smlm_resolution.options.reading import Reading
 from smlm_resolution.plugin.controls import Text, button, combo, form, main_button, row, stack
 from smlm_resolution.plugin.fields import control_for, in_dock_words, show_value, value_of
+from smlm_resolution.plugin.preferences import preferences
 
 _ROLES = {
     "x": ("x", "The column with the x positions."),
@@ -36,6 +37,7 @@ class ReadForm(QWidget):
     """Asks for what `question` needs, or with no needs offers every option.
 
     `answer` gets the keyword arguments of `read`, which start as `options`. It may raise InputError.
+    `extra` are further controls.
     """
 
     finished = Signal()
@@ -46,6 +48,7 @@ class ReadForm(QWidget):
         question: MissingInformation,
         options: Mapping[str, Any],
         answer: Callable[[dict[str, Any]], object],
+        *extra: Any,
     ) -> None:
         super().__init__()
         self._question, self._options, self._answer = question, options, answer
@@ -60,6 +63,8 @@ class ReadForm(QWidget):
         self.units = combo("Unit of x and y", "Needed only where the file does not state it.", _UNITS)
         if options.get("units") in self.units.choices:
             self.units.value = options["units"]
+        if "pixel_size_nm" in needs and question.header and (usual := preferences().tables.pixel_size_nm):
+            options = {"pixel_size_nm": usual, **options}
         self.fields = {option.name: control_for(option) for option in _OTHERS}
         for option in _OTHERS:
             field = self.fields[option.name]
@@ -82,7 +87,7 @@ class ReadForm(QWidget):
         questions = (_QUESTIONS.get(need) or in_dock_words(str(question)) for need in needs)
         asked = Text(" ".join(dict.fromkeys(questions)), tint="warning")
         self.first_rows = _first_rows(question)
-        parts: list[Any] = [heading, asked, self.first_rows, form(*fields), self.error]
+        parts: list[Any] = [heading, asked, self.first_rows, form(*fields), *extra, self.error]
         stack(self, *parts, row(self.submit, self.dismiss), QWidget(), stretch=len(parts) + 1)
 
     def _submit(self) -> None:

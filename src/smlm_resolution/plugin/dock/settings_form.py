@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QFrame, QScrollArea, QWidget
 from smlm_resolution._support.errors import InputError
 from smlm_resolution.options.settings import Settings
 from smlm_resolution.plugin.controls import form, stack
-from smlm_resolution.plugin.fields import control_for, show_value, value_of
+from smlm_resolution.plugin.fields import control_for, show_unit, show_value, value_of
 from smlm_resolution.plugin.workspace import Workspace
 
 # The channel has a list of its own, beside the table.
@@ -33,9 +33,9 @@ class SettingsForm(QScrollArea):
         workspace.table_changed.connect(self._show)
 
     def _edited(self) -> None:
-        self._typing = True
+        self._typing, step_s = True, self._workspace.step_s
         try:
-            values = {option.name: value_of(option, self.fields[option.name]) for option in _OPTIONS}
+            values = {option.name: value_of(option, self.fields[option.name], step_s) for option in _OPTIONS}
             self._workspace.set_settings(replace(self._workspace.settings, **values))
         except InputError as problem:
             self._workspace.set_settings(problem)
@@ -47,6 +47,9 @@ class SettingsForm(QScrollArea):
         if self._typing:
             return
         for option in _OPTIONS:
-            show_value(option, self.fields[option.name], getattr(settings, option.name))
+            show_unit(option, self.fields[option.name], self._workspace.step_s)
+            show_value(
+                option, self.fields[option.name], getattr(settings, option.name), self._workspace.step_s
+            )
         self.fields["min_photons"].enabled = table is None or table.locs.photons is not None
         self.fields["max_precision_nm"].enabled = table is None or table.locs.precision_nm is not None

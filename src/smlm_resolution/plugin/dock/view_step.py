@@ -14,7 +14,7 @@ from smlm_resolution.options.settings import Filters, Settings
 from smlm_resolution.plugin.controls import Line, plain_tooltip, row, stack
 from smlm_resolution.plugin.dock.filter_form import FilterForm
 from smlm_resolution.plugin.dock.look_form import LookForm
-from smlm_resolution.plugin.fields import changes
+from smlm_resolution.plugin.fields import changes, frames_text
 from smlm_resolution.plugin.jobs import Job
 from smlm_resolution.plugin.steps import Step
 from smlm_resolution.plugin.tables import OpenTable
@@ -29,12 +29,10 @@ _WIDEST_CHIP = 300
 
 
 class ViewStep(Step):
-    """Whatever filter or changed setting is in force stays in sight under the title, also when folded."""
+    """`notices` shows each filter and changed setting that is in force. It stays in sight on every page."""
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(
-            "View and filter", "Blur, contrast, slices, and a histogram of any column.", lines=22
-        )
+        super().__init__("View and filter", "Blur, contrast, slices, and a histogram of any column.")
         self._workspace = workspace
         self._earlier: tuple[str, Filters] | None = None
         self._filters_seen: tuple[str, Filters] | None = None
@@ -45,15 +43,15 @@ class ViewStep(Step):
         self.job = Job(self)
         self._chips: list[QPushButton] = []
         self._actions: list[Callable[[], object]] = []
-        self._holder = QWidget()
-        self._flow = QFlowLayout(self._holder)
-        self._flow.setContentsMargins(14, 0, 0, 0)
+        self.notices = QWidget()
+        self._flow = QFlowLayout(self.notices)
+        self._flow.setContentsMargins(0, 0, 0, 0)
         self._flow.setHorizontalSpacing(4)
         self._flow.setVerticalSpacing(2)
         header = row(self.look.colour, self.count)
         layout: Any = header.layout()
         layout.setStretch(1, 1)
-        self.build(header, stack(QWidget(), self.look, self.filter, stretch=1, margin=2), self._holder)
+        self.build(stack(QWidget(), self.look, self.filter, stretch=1, margin=2), header)
         workspace.table_changed.connect(self._table_changed)
         workspace.settings_changed.connect(self._refresh)
         workspace.zoom.changed.connect(self._show_chips)
@@ -83,15 +81,18 @@ class ViewStep(Step):
         workspace, look = self._workspace, self._workspace.zoom.look
         wanted = [
             (f"{text}  ✕", "Click to take this away.", _FILTER, partial(workspace.set_settings, without))
-            for without, text in changes(workspace.settings)
+            for without, text in changes(workspace.settings, workspace.step_s)
         ]
-        for name, text in (
-            ("frames", "Showing frames {:,.0f}–{:,.0f}  ✕"),
-            ("z_nm", "Showing z {:,.0f} to {:,.0f} nm  ✕"),
-        ):
-            if (ends := getattr(look, name)) is not None:
+        shown = {
+            "frames": look.frames and frames_text(look.frames, workspace.step_s),
+            "z_nm": look.z_nm and "z {:,.0f} to {:,.0f} nm".format(*look.z_nm),
+        }
+        for name, part in shown.items():
+            if part:
                 whole = partial(workspace.zoom.set_look, **{name: None})
-                wanted.append((text.format(*ends), "Only the image is cut. Click to show all.", _VIEW, whole))
+                wanted.append(
+                    (f"Showing {part}  ✕", "Only the image is cut. Click to show all.", _VIEW, whole)
+                )
         if (
             self._earlier
             and workspace.table
@@ -120,8 +121,8 @@ class ViewStep(Step):
                 if chip.styleSheet() != (style := _CHIP.format(tint)):
                     chip.setStyleSheet(style)
         # Its room is kept while the step is open, so that a first cut does not move the histogram.
-        self._holder.setMinimumHeight(self.fontMetrics().lineSpacing() + 4)
-        self._holder.setVisible(bool(wanted) or self.is_open)
+        self.notices.setMinimumHeight(self.fontMetrics().lineSpacing() + 4)
+        self.notices.setVisible(bool(wanted) or self.is_open)
 
     def _chip_clicked(self) -> None:
         self._actions[self._chips.index(self.sender())]()  # type: ignore[arg-type]

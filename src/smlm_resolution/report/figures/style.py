@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from smlm_resolution.report.figures.style_fonts import FigureWithFonts
+
 FONT_SIZE = 9
 SMALL_FONT_SIZE = 8
 SIGMA_XY = r"$\sigma_{xy}$"
@@ -65,7 +67,7 @@ DARK = Theme(
 
 def new_figure(width: float = 3.5, height: float = 2.7, theme: Theme = LIGHT) -> Figure:
     """An empty figure that lays itself out. Sizes are in inches; the default is one journal column."""
-    return Figure(figsize=(width, height), facecolor=theme.background, layout="constrained")
+    return FigureWithFonts(figsize=(width, height), facecolor=theme.background, layout="constrained")
 
 
 def style_axes(

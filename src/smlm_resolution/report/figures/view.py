@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,10 +10,12 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_rgb
 
+from smlm_resolution._support.errors import InputError
 from smlm_resolution._support.progress import Progress
-from smlm_resolution.options.settings import Filters
+from smlm_resolution.options.settings import Filters, Settings
 from smlm_resolution.pairs.clock import Timeline
-from smlm_resolution.pairs.tiles import thinned
+from smlm_resolution.pairs.counting import count_pairs
+from smlm_resolution.pairs.tiles import random_tiles, thinned, tile_side
 from smlm_resolution.report.figures.render import (
     GAMMA,
     Bounds,
@@ -21,6 +24,7 @@ from smlm_resolution.report.figures.render import (
     spot_for,
     stated_precision_nm,
 )
+from smlm_resolution.resolution.progressive import estimates
 from smlm_resolution.resolution.scale import find_scale
 from smlm_resolution.sample.fiducials import Fiducial, find_fiducials
 from smlm_resolution.table.filters import channel_counts, filtered
@@ -31,6 +35,9 @@ CHANNEL_COLOURS = ("#ff40ff", "#40ff40", "#30c8ff", "#ffd030", "#ff5040", "#a090
 # Turbo without its dark ends, which would hide the first and the last frames on black.
 RAINBOW = colormaps["turbo"](np.linspace(0.1, 0.92, 256))[:, :3].astype(np.float32)
 _SAMPLE = 50_000
+_ROWS_FOR_MERGING = 100_000
+_CLOSE_NM = 50.0
+_EARLY_LAGS = 1, 2, 4, 8, 16
 
 
 @dataclass(frozen=True)
@@ -76,10 +83,11 @@ class ColourScale:
 
 @dataclass(frozen=True)
 class Hints:
-    """What it takes a search of the table to know: the spot that suits it, and its beads."""
+    """What a search of the table tells: the spot that suits it, its beads, and if it is merged."""
 
     spot_nm: float
     beads: tuple[Fiducial, ...] = ()
+    merged: bool = False
 
     @classmethod
     def of(cls, locs: Localizations, progress: Progress) -> "Hints":
@@ -95,7 +103,10 @@ class Hints:
             if precision_nm is None and timeline.clock.span_frames > 2:
                 scale = find_scale(one, timeline, 0, progress)
                 precision_nm = scale.sigma_nm if scale else None
-        return cls(spot_for(precision_nm), beads)
+        merged = locs.merged or _looks_merged(
+            filtered(locs, Filters(channel=next(iter(largest), None))), progress
+        )
+        return cls(spot_for(precision_nm), beads, merged)
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,6 +203,18 @@ def blended(parts: Sequence[Part], images: Sequence[Rendering], brightness: floa
         hue = part.colours(np.zeros(1)).astype("f4") if image.means is None else _rainbow(image.means)
         rgb += level[..., None] * hue
     return replace(first, pixels=np.minimum(rgb, 1, out=rgb), means=None)
+
+
+def _looks_merged(locs: Localizations, progress: Progress) -> bool:
+    """Whether the estimate would warn of it. It is asked only where later lags have more close pairs."""
+    if len(locs) > 2 * _ROWS_FOR_MERGING:
+        side = tile_side(locs, 30 * len(locs) // _ROWS_FOR_MERGING, 1000.0)
+        locs = random_tiles(locs, side, _ROWS_FOR_MERGING / len(locs), 0)
+    with suppress(InputError):
+        close = count_pairs(locs, [0, _CLOSE_NM], _EARLY_LAGS, progress=progress).total[:, 0]
+        if locs.has_frames and np.argmax(close / np.diff(_EARLY_LAGS)) > 0:
+            return next(estimates(locs, None, Settings(joint=False), progress)).has_warning("merged")
+    return False
 
 
 def _rainbow(shares: np.ndarray) -> np.ndarray:
