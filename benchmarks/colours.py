@@ -46,6 +46,19 @@ def unrelated(seed):
     ]
 
 
+def at_one_side(seed, field_nm=8000):
+    """Clusters of which the colours share those in the left quarter, and none of the others."""
+    rng = np.random.default_rng(seed)
+    shared = rng.uniform(0, [field_nm / 4, field_nm], (20, 2))
+    channels = []
+    for _ in range(2):
+        places = np.vstack((shared, rng.uniform([field_nm / 4, 0], field_nm, (60, 2))))
+        for count, spread_nm in ((7, 30), (10, 10)):
+            places = rng.normal(np.repeat(places, count, axis=0), spread_nm)
+        channels.append((sr.Localizations(*places.T, rng.integers(0, 2000, len(places))), STILL))
+    return channels
+
+
 # name, its two channels for a seed, the affine error in nm, and align's `drift`
 CASES = [
     ("DNA-PAINT pores, two rounds", rounds, 20, "auto"),
@@ -55,6 +68,8 @@ CASES = [
     ("dSTORM pores, other molecules", lambda seed: other_molecules(seed, "pores", 250_000), 0, "keep"),
     ("dSTORM clusters, other molecules", lambda seed: other_molecules(seed, "clusters", 60_000), 20, "keep"),
     ("dSTORM clusters, other molecules", lambda seed: other_molecules(seed, "clusters", 60_000), 0, "keep"),
+    ("Clusters shared at one side", at_one_side, 20, "keep"),
+    ("Clusters shared at one side", at_one_side, 0, "keep"),
     ("Unrelated structures", unrelated, 0, "keep"),
 ]
 

@@ -148,6 +148,41 @@ def test_channels_that_share_nothing_are_refused(kind):
         sr.align([seen(one, 1, each=each), seen(other, 2, each=each)], roi, drift="keep")
 
 
+def shared_at_the_left(seed, kind):
+    """Both colours have 20 clusters in the left quarter, and each has 110 of its own elsewhere."""
+    rng = np.random.default_rng(seed)
+    for k, own_kind in enumerate(("none", kind)):
+        own = sites([seed, k + 1], 110) * [0.75, 1, 1] + [FIELD / 4, 0, 0]
+        clusters = np.repeat(np.vstack((sites(seed, 20) * [0.25, 1, 1], own)), 6, axis=0)
+        yield seen(rng.normal(clusters, 35), [seed, k + 3], own_kind, each=5)
+
+
+@pytest.mark.parametrize("kind", ["none", "shift"])
+def test_no_map_bends_to_clusters_that_meet_by_chance(kind):
+    for seed in range(8):
+        result = align(*shared_at_the_left(seed, kind))
+        assert result.channels[0].model in ("none", "shift") and result.has_warning("outside-map")
+        assert rms(*off_nm(result.locs, "2")) < result.channels[0].residual_ci95_nm[1]
+
+
+def test_a_map_is_not_extrapolated_far_beyond_what_is_shared_nor_after_it_is_saved(tmp_path):
+    left = sites(0, 200) * [0.25, 1, 1]
+    fixed, moving = seen(left, 1), seen(np.vstack((left, sites(2, 200))), 3, "affine")
+    result = align(fixed, moving)
+    assert result.channels[0].model == "affine" and result.has_warning("outside-map")
+    assert rms(*(along[moving.x < FIELD / 4] for along in off_nm(result.locs, "2"))) < 1
+    found, x = result.channels[0].map, FIELD * np.array([0.35, 0.6, 1])
+    assert np.ptp(found.at(x, np.full(3, FIELD / 2))[:, 0]) < 1.5 < np.ptp(displacement("affine", x, x)[0])
+    result.write_map(tmp_path / "map.json")
+    again = sr.align([fixed, moving], apply=tmp_path / "map.json")
+    assert again.locs.x == pytest.approx(result.locs.x) and again.has_warning("outside-map")
+    # A map of version 1 has no coverage.
+    saved = json.loads((tmp_path / "map.json").read_text()) | {"version": 1}
+    del saved["channels"]["2"]["coverage"]
+    (tmp_path / "map.json").write_text(json.dumps(saved))
+    assert rms(*off_nm(sr.align([fixed, moving], apply=tmp_path / "map.json").locs, "2")) < 3
+
+
 def with_beads(locs, seed, kind, count=12):
     both = together(a=locs, b=seen(sites(9, count), seed, kind, each=0, precision=4, frames=2000))
     return replace(both, channel=None, channel_names=())

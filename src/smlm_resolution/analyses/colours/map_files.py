@@ -11,7 +11,8 @@ from smlm_resolution.analyses.colours.maps import ChannelMap
 from smlm_resolution.table.json_values import from_json, to_json
 
 FORMAT = "smlm-resolution channel map"
-VERSION = 1
+# Version 2 added each map's coverage, which an earlier reader would pass over.
+VERSION = 2
 _MOST_BYTES = 1 << 24
 
 

@@ -9,6 +9,12 @@ from smlm_resolution.table.localizations import Localizations
 TERMS = {"none": 0, "shift": 1, "affine": 3, "quadratic": 6}
 """How many of 1, u, v, u², uv and v² each kind of map has."""
 
+MOST_MISSED = 0.05
+"""Up to this share of a channel may lie beyond a map's coverage, as strays do."""
+
+# The corners of an evenly filled rectangle lie 2.45 standard deviations from its centre, and its sides 1.73.
+_COVERED_DEVIATIONS = 3.0
+
 Bounds = tuple[float, float, float, float]
 
 
@@ -21,6 +27,46 @@ def basis(x: np.ndarray, y: np.ndarray, bounds_nm: Bounds) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
+class Coverage:
+    """The ellipse around the places at which a map was measured.
+
+    Attributes
+    ----------
+    axes_nm
+        [axis, 2]: its two half axes, as vectors.
+    """
+
+    centre_nm: tuple[float, float]
+    axes_nm: np.ndarray
+
+    def __post_init__(self) -> None:
+        if self.axes_nm.shape != (2, 2) or not 0 < abs(np.linalg.det(self.axes_nm)) < np.inf:
+            raise ValueError("axes_nm is not the two axes of an ellipse")
+
+    @classmethod
+    def of(cls, places_nm: np.ndarray, weights: np.ndarray, least_nm: float) -> "Coverage":
+        """From the places' weighted mean and covariance, with a standard deviation of `least_nm` or more."""
+        centre = weights @ places_nm / weights.sum()
+        apart = places_nm - centre
+        variances, directions = np.linalg.eigh(apart.T @ (apart * weights[:, None]) / weights.sum())
+        half_nm = _COVERED_DEVIATIONS * np.sqrt(np.maximum(variances, least_nm**2))
+        return cls((float(centre[0]), float(centre[1])), (directions * half_nm).T)
+
+    def misses(self, x: np.ndarray, y: np.ndarray) -> float:
+        """The share of the points that lie outside."""
+        return float(np.mean(self._radii(x, y) > 1))
+
+    def _radii(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """How far out each point lies, where the edge is at 1."""
+        return np.hypot(*((np.column_stack((x, y)) - self.centre_nm) @ np.linalg.inv(self.axes_nm)).T)
+
+    def drawn_in(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The points, with those outside moved to the edge, towards the centre."""
+        share, (u, v) = 1 - 1 / np.maximum(self._radii(x, y), 1), self.centre_nm
+        return x - share * (x - u), y - share * (y - v)
+
+
+@dataclass(frozen=True, eq=False)
 class ChannelMap:
     """Where a channel lies less where the reference would, as a polynomial in the channel's own x and y.
 
@@ -30,10 +76,13 @@ class ChannelMap:
         The field in which it was measured: least x, least y, most x and most y.
     terms_nm
         [term, axis], for all six terms, and for x, y and in 3D z.
+    coverage
+        The polynomial is not extrapolated beyond this: the displacement stays that of its edge.
     """
 
     bounds_nm: Bounds
     terms_nm: np.ndarray
+    coverage: Coverage | None = None
 
     def __post_init__(self) -> None:
         if self.terms_nm.shape not in ((6, 2), (6, 3)) or not np.isfinite(self.terms_nm).all():
@@ -52,7 +101,13 @@ class ChannelMap:
     def at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The displacement [point, axis]."""
         pieces = zip(*(np.array_split(along, 1 + len(x) // 2**20) for along in (x, y)), strict=True)
-        return np.concatenate([basis(u, v, self.bounds_nm) @ self.terms_nm for u, v in pieces])
+        return np.concatenate([self.basis_at(u, v) @ self.terms_nm for u, v in pieces])
+
+    def basis_at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """[point, term]. A map that is the same everywhere needs no edge."""
+        if self.coverage is not None and self.terms_nm[1:].any():
+            x, y = self.coverage.drawn_in(x, y)
+        return basis(x, y, self.bounds_nm)
 
     def removed_from(self, locs: Localizations) -> Localizations:
         """The channel's rows, where the reference would have them."""

@@ -13,7 +13,7 @@ from smlm_resolution._support.progress import Progress, part
 from smlm_resolution.analyses.colours.corrections import Correction
 from smlm_resolution.analyses.colours.cross import CrossCorrelation
 from smlm_resolution.analyses.colours.judging import Size, judged, patch_offsets
-from smlm_resolution.analyses.colours.maps import TERMS, ChannelMap, basis
+from smlm_resolution.analyses.colours.maps import TERMS, ChannelMap
 from smlm_resolution.analyses.colours.result import AlignedChannel
 from smlm_resolution.analyses.colours.search import Match, find_depth, find_match
 from smlm_resolution.pairs.counting import count_pairs
@@ -90,7 +90,7 @@ class Measured:
         if self.depth is not None:
             most = min(len(self.depth.best.terms), TERMS.get(model, 6))
             terms.append(next(fit.terms for fit in self.depth.fits if len(fit.terms) == most))
-        return ChannelMap.of(self.lateral.bounds_nm, *terms)
+        return replace(ChannelMap.of(self.lateral.bounds_nm, *terms), coverage=self.lateral.coverage)
 
     def closeness(self) -> int:
         """How many pairs the chosen map brings close together."""
@@ -103,8 +103,9 @@ class Measured:
     def summary(self, used: ChannelMap) -> AlignedChannel:
         """The numbers and curves, for an alignment with the map `used`."""
         lateral, locs = self.lateral, self.moving.few("both" if self.moving.only_beads else "sample")
-        terms = basis(locs.x, locs.y, lateral.bounds_nm)
-        moments, found = terms.T @ terms / len(terms), self.map
+        found = self.map
+        terms = found.basis_at(locs.x, locs.y)
+        moments = terms.T @ terms / len(terms)
         applied = np.linalg.lstsq(terms, used.at(locs.x, locs.y), rcond=1e-9)[0]
         own = np.array_equal(used.terms_nm, found.terms_nm)
         error, left = judged(lateral, moments, None if own else applied[:, :2])

@@ -7,6 +7,7 @@ from pathlib import PureWindowsPath
 import numpy as np
 
 from smlm_resolution.analyses.colours.judging import FEW_PLACES
+from smlm_resolution.analyses.colours.maps import MOST_MISSED, ChannelMap
 from smlm_resolution.analyses.colours.result import DRIFT_WORDS, MODEL_WORDS, AlignedChannel
 from smlm_resolution.options.channels import AlignSettings
 from smlm_resolution.pairs.tiles import thinned
@@ -19,8 +20,8 @@ _REMEDY = "Add beads that show in both colours, at least three, or measure a map
 _MATTERS_NM = 2.0
 # An interval as wide as a usual precision cannot vouch for a claim of colocalization.
 _VAGUE_NM = 10.0
-# A map is trusted this share of its field beyond it, and for all but this share of a table's rows.
-_BEYOND, _STRAYS = 0.15, 0.05
+# A map that was saved without its coverage is trusted this share of its field beyond that.
+_BEYOND = 0.15
 
 
 def nothing_shared(names: Sequence[str]) -> str:
@@ -52,11 +53,19 @@ def warnings(
                 else f"It shares no structure with the others. {_REMEDY}"
             )
             yield Diagnosis("not-aligned", f"Channel {name} was not aligned. {why}")
-        elif applied and _outside(one, samples[name]) > _STRAYS:
+        elif (outside := _outside(one.map, samples[name])) > MOST_MISSED and not applied:
             yield Diagnosis(
                 "outside-map",
-                f"{_outside(one, samples[name]):.0%} of channel {name} lies outside the field in which the "
-                "map was measured. Check that both tables have the same camera region and pixel size.",
+                f"{outside:.0%} of channel {name} lies far from all that it shares with {one.against}. Its "
+                "displacement there is unknown, and was taken to be that at the edge of the shared part. "
+                "Keep to that part, or measure a map on beads across the field.",
+            )
+        # A saved shift holds anywhere.
+        elif outside > MOST_MISSED and one.model not in ("none", "shift"):
+            yield Diagnosis(
+                "outside-map",
+                f"{outside:.0%} of channel {name} lies outside the field in which the map was measured. "
+                "Check that both tables have the same camera region and pixel size.",
             )
         if one.places is not None and one.places < FEW_PLACES:
             yield Diagnosis(
@@ -140,13 +149,11 @@ def history(
     return " ".join(sentences) or f"Channel {reference} was left in place."
 
 
-def _outside(one: AlignedChannel, sample: Sample) -> float:
-    """The share of the channel that lies beyond its map's field. A shift holds anywhere."""
-    if one.map is None or one.model in ("none", "shift"):
-        return 0.0
-    locs, (left, top, right, bottom) = (
-        thinned(sample.locs if len(sample.locs) else sample.beads, 10_000),
-        one.map.bounds_nm,
-    )
+def _outside(used: ChannelMap, sample: Sample) -> float:
+    """The share of the channel that lies beyond the places at which its map was measured."""
+    locs = thinned(sample.locs if len(sample.locs) else sample.beads, 10_000)
+    if used.coverage is not None:
+        return used.coverage.misses(locs.x, locs.y)
+    left, top, right, bottom = used.bounds_nm
     beyond = np.maximum.reduce([left - locs.x, locs.x - right, top - locs.y, locs.y - bottom])
     return float(np.mean(beyond > _BEYOND * max(right - left, bottom - top)))

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution._support.progress import Progress, part
 from smlm_resolution.analyses.colours import images
-from smlm_resolution.analyses.colours.maps import Bounds, ChannelMap, basis
-from smlm_resolution.analyses.colours.models import Fit, chosen, fitted
+from smlm_resolution.analyses.colours.maps import MOST_MISSED, Bounds, ChannelMap, Coverage, basis
+from smlm_resolution.analyses.colours.models import Fit, chosen, fitted, places_of
 from smlm_resolution.analyses.colours.overlap import MARGIN, Links, Points, near_pairs, nearness
 from smlm_resolution.pairs.tiles import thinned, tile_numbers, tile_side
 from smlm_resolution.table import regions
@@ -40,7 +41,10 @@ _ENOUGH_NM = 0.2
 # With so many cells the field's edge is itself a structure, which both channels have at no displacement.
 _FILLED_CELLS = 1000
 _RELINKS = 4
-# A quadratic map is carried to the next reach only if it gains so many standard errors.
+# A map that pairs over this share of the cells that were left, as with a few beads, had no choice of spots.
+_MOSTLY = 0.5
+# A quadratic map is carried to the next reach, and any that bends is extrapolated, only if it gains so many
+# standard errors.
 _SURE_GAIN = 2.5
 
 
@@ -66,6 +70,20 @@ class Match:
     @property
     def map(self) -> ChannelMap:
         return ChannelMap.of(self.bounds_nm, self.best.terms)
+
+    @property
+    def bends(self) -> bool:
+        """Whether the map varies across the field."""
+        return len(self.best.terms) > 1
+
+    @property
+    def coverage(self) -> Coverage | None:
+        """Where the channels share structure."""
+        if not (peaks := np.maximum(self.best.peaks, 0)).any():
+            return None
+        # All clear peaks weigh the same, and the many low ones of chance weigh little.
+        weights = np.minimum(peaks / (0.5 * np.average(peaks, weights=peaks)), 1) ** 2
+        return Coverage.of(self.tile_nm, weights, self.reach_nm)
 
     @property
     def onward(self) -> np.ndarray:
@@ -138,7 +156,7 @@ def find_depth(fixed: Localizations, moving: Localizations, lateral: Match) -> M
         return None
     i, j, weight = (values[near > 0] for values in (i, j, a.weight[i] * b.weight[j] * near))
     dz = b.nm[j, 2] - a.nm[i, 2]
-    links, tile_nm = _links(a, b, i, j, dz[None], weight, bounds, reach_nm)
+    links, tile_nm, _ = _links(a, b, i, j, dz[None], weight, bounds, reach_nm)
     terms, best = np.array([[np.quantile(dz, 0.5, weights=weight, method="inverted_cdf")]]), None
     for depth_nm in _DEPTH_REACHES_NM:
         fits = fitted(replace(links, reach_nm=depth_nm), terms)
@@ -190,18 +208,45 @@ def _lateral(
         if not len(i):
             break
         apart = (moving.nm[j] - fixed.nm[i]).T
-        links, tile_nm = _links(fixed, moving, i, j, apart, fixed.weight[i] * other[j], bounds, reach_nm)
+        links, tile_nm, tile = _links(
+            fixed, moving, i, j, apart, fixed.weight[i] * other[j], bounds, reach_nm
+        )
         fits = fitted(links, terms, "affine" if reach_nm > _WIDEST_NM else "quadratic")
-        match = Match(bounds, reach_nm, fits, best := chosen(fits), tile_nm)
+        beyond_chance = partial(_beyond_chance, fixed, Points(moving.nm, other), tile, bounds, reach_nm)
+        match = Match(bounds, reach_nm, fits, chosen(fits, None, beyond_chance), tile_nm)
+        if match.bends and (covered := match.coverage) and covered.misses(*moving.nm.T) > MOST_MISSED:
+            match = replace(match, best=chosen(fits, _SURE_GAIN, beyond_chance))
+        best = match.best
         aligned = moving.nm - match.map.at(*moving.nm.T)
         if best.places >= _LEAST_PLACES and not match.stands_out(_BELIEVED):
             prominence = images.prominence(fixed, Points(aligned, other), best.places, reach_nm)
-            match = replace(match, prominence=prominence / (_BENT if len(best.terms) > 1 else 1))
+            match = replace(match, prominence=prominence / (_BENT if match.bends else 1))
         terms = match.onward
         moved = np.hypot(*(moving.nm - ChannelMap.of(bounds, terms).at(*moving.nm.T) - placed).T)
         if np.quantile(moved, 0.9) < MARGIN / 2 * reach_nm or not match.stands_out(_FOLLOWED):
             break
     return match
+
+
+def _beyond_chance(
+    fixed: Points,
+    moving: Points,
+    tile: np.ndarray,
+    bounds: Bounds,
+    reach_nm: float,
+    fit: Fit,
+    new: np.ndarray,
+) -> bool:
+    """Whether the `new` tiles make a peak by themselves, among the cells that a simpler map left over."""
+    places = places_of(fit.peaks[new])
+    if places >= _BELIEVED[0] ** 2:
+        return True
+    in_new = (tile >= 0) & new[tile]
+    left = moving.weight * (in_new | (tile < 0))
+    if left[in_new].sum() > _MOSTLY * left.sum():
+        return True
+    aligned = moving.nm - ChannelMap.of(bounds, fit.terms).at(*moving.nm.T)
+    return images.prominence(fixed, Points(aligned, left), places, reach_nm) / _BENT >= _FOLLOWED[1]
 
 
 def _links(
@@ -213,8 +258,11 @@ def _links(
     weight: np.ndarray,
     bounds: Bounds,
     reach_nm: float,
-) -> tuple[Links, np.ndarray]:
-    """The pairs by tile, and the tiles' middles. A cell goes where its partners lie, so few spots are cut."""
+) -> tuple[Links, np.ndarray, np.ndarray]:
+    """The pairs by tile, the tiles' middles, and each moving cell's tile, or -1 where it has no partner.
+
+    A cell goes where its partners lie, so that few spots are cut.
+    """
     total = np.bincount(j, weight)
     used = np.flatnonzero(total)
     x, y = (np.bincount(j, weight * along[i])[used] / total[used] for along in fixed.nm.T[:2])
@@ -229,7 +277,9 @@ def _links(
     links = Links(
         np.bincount(number[j]), apart_nm, weight, basis(places[:, 0], places[:, 1], bounds), starts, reach_nm
     )
-    return links, np.add.reduceat(places, starts) / np.bincount(tile)[:, None]
+    of_cell = np.full(len(moving.nm), -1)
+    of_cell[used] = tile
+    return links, np.add.reduceat(places, starts) / np.bincount(tile)[:, None], of_cell
 
 
 def _least_side(x: np.ndarray, y: np.ndarray, reach_nm: float) -> float:
