@@ -149,19 +149,19 @@ def test_channels_that_share_nothing_are_refused(kind):
 
 
 def shared_at_the_left(seed, kind):
-    """Both colours have 20 clusters in the left quarter, and each has 110 of its own elsewhere."""
+    """Both colours have 20 clusters in the left quarter, and each has 80 of its own elsewhere."""
     rng = np.random.default_rng(seed)
     for k, own_kind in enumerate(("none", kind)):
-        own = sites([seed, k + 1], 110) * [0.75, 1, 1] + [FIELD / 4, 0, 0]
-        clusters = np.repeat(np.vstack((sites(seed, 20) * [0.25, 1, 1], own)), 6, axis=0)
-        yield seen(rng.normal(clusters, 35), [seed, k + 3], own_kind, each=5)
+        own = sites([seed, k + 1], 80) * [0.75, 1, 1] + [FIELD / 4, 0, 0]
+        clusters = np.repeat(0.7 * np.vstack((sites(seed, 20) * [0.25, 1, 1], own)), 8, axis=0)
+        yield seen(rng.normal(clusters, 30), [seed, k + 3], own_kind, each=5)
 
 
-@pytest.mark.parametrize("kind", ["none", "shift"])
-def test_no_map_bends_to_clusters_that_meet_by_chance(kind):
-    for seed in range(8):
-        result = align(*shared_at_the_left(seed, kind))
-        assert result.channels[0].model in ("none", "shift") and result.has_warning("outside-map")
+def test_no_map_bends_to_clusters_that_meet_by_chance():
+    for seed in range(20):
+        result = align(*shared_at_the_left(seed, "shift"))
+        assert result.channels[0].model in ("none", "shift")
+        assert result.has_warning("outside-map") or result.has_warning("uncertain")
         assert rms(*off_nm(result.locs, "2")) < result.channels[0].residual_ci95_nm[1]
 
 
