@@ -56,6 +56,16 @@ def test_napari_shapes(tmp_path):
     assert recognises(path)
 
 
+def test_napari_shapes_after_a_spreadsheet(tmp_path):
+    rows = "".join(
+        f"0; rectangle; {k}; {x}; 7; {y}; cell;\n" for k, (x, y) in enumerate(FRAME.exterior.coords)
+    )
+    (tmp_path / "a.csv").write_text(
+        f"index; shape-type; vertex-index; axis-2; axis-0; axis-1; name;\n \n{rows}"
+    )
+    assert read_region(tmp_path / "a.csv").bounds == FRAME.bounds
+
+
 def test_imagej(tmp_path):
     triangle = ImagejRoi.frompoints([[10, 20], [30, 20], [10, 25]])
     oval = ImagejRoi(roitype=ROI_TYPE.OVAL, left=100, right=140, top=0, bottom=10)
@@ -215,6 +225,8 @@ def test_empty_labels():
         ('{"type": "Feature", "properties": {"unit": "nm", "version": 2}}', "newer version"),
         (SHAPES + "0,polygon,0,1,nan\n", "not a finite number"),
         (SHAPES + "0,polygon,0,1,1\n", "no area"),
+        (SHAPES + "0,polygon.,0,1,1\n", "none of napari's shapes"),
+        (SHAPES + "0,polygon,0,1,5,1,5\n", "more cells"),
         ("Iout", "cut short"),
         ("Frames: 10\nPixelsize: 130\n", "not a region"),
         ("Centers: [[1, 2]]\nShape: Circle\n", "cut short"),

@@ -27,7 +27,14 @@ from smlm_resolution.table.shapes import ellipse, filled
 VERSION = 1
 _IMAGEJ = b"Iout"
 _ZIP = b"PK\x03\x04"
-_SHAPES_HEADER = re.compile(r'(?i)index"?([,;\t])"?shape-type')
+_SHAPES_HEADER = re.compile(r'(?i)index *"? *([,;\t]) *"? *shape-type')
+_NAPARI_SHAPES: dict[str, Callable[[np.ndarray], BaseGeometry] | None] = {
+    "polygon": filled,
+    "rectangle": filled,
+    "ellipse": ellipse,
+    "line": None,
+    "path": None,
+}
 _GEOJSON = re.compile(r'"type"\s*:\s*"(Feature|FeatureCollection|(Multi)?Polygon|GeometryCollection)"')
 
 
@@ -158,14 +165,19 @@ def _geometries(node: Any, in_nm: bool = False) -> Iterator[tuple[BaseGeometry, 
 
 
 def _napari_areas(text: str, separator: str) -> list[BaseGeometry]:
-    _, *rows = (row for row in csv.reader(text.splitlines(), delimiter=separator) if any(row))
+    lines = csv.reader(text.splitlines(), delimiter=separator, skipinitialspace=True)
+    header, *rows = ([cell.strip().lower() for cell in row] for row in lines if "".join(row).strip())
+    *_, y, x = sorted((name for name in header if name.startswith("axis-")), key=lambda name: int(name[5:]))
+    places = header.index(x), header.index(y)
     shapes = defaultdict(list)
-    for index, kind, *_, y, x in rows:
-        shapes[index, kind.strip().lower()].append([float(value.replace(",", ".")) for value in (x, y)])
+    for row in rows:
+        if row[1] not in _NAPARI_SHAPES:
+            raise cut_short(f"{row[1]!r} is none of napari's shapes")
+        if any(row[len(header) :]):
+            raise cut_short("a row has more cells than the header")
+        shapes[row[0], row[1]].append([float(row[k].replace(",", ".")) for k in places])
     return [
-        ellipse(np.array(vertices)) if kind == "ellipse" else filled(np.array(vertices))
-        for (_, kind), vertices in shapes.items()
-        if kind in ("polygon", "rectangle", "ellipse")
+        area(np.array(vertices)) for (_, kind), vertices in shapes.items() if (area := _NAPARI_SHAPES[kind])
     ]
 
 

@@ -10,7 +10,9 @@ from smlm_resolution.io.readers.table import RawTable
 
 def from_table(table: RawTable) -> Layout | None:
     names = {split_unit(name)[0] for name in table.names}
-    if not ({"quality", "frame"} <= names and names & {"spotid", "trackid"} and "label" in names):
+    if not (
+        {"quality", "frame"} <= names and names & {"spotid", "trackid"} and names & {"label", "visibility"}
+    ):
         return None
     shown = Check("Visibility", lambda flag: flag != 0, "hidden in TrackMate")
     return replace(plain.from_table(table, "TrackMate"), checks=[shown], time_may_count_frames=True)
