@@ -96,12 +96,21 @@ def ps_cfp2():
     return Molecules.of(30.0, table["clustID"].to_numpy(), nm, table["frame"].to_numpy())
 
 
+@cache
 def origami_sites():
     """The origami's rows [row, axis], their frames, and the centres of its resolved sites."""
     locs = sr.read(ORIGAMI)
     nm = np.column_stack((locs.x, locs.y, locs.z))
     label = find_molecules(nm[:, :2], 5.8, 7.0, 15, np.random.default_rng(0))[0]
     return nm, locs.frame, np.array([np.median(nm[label == k], axis=0) for k in np.unique(label[label >= 0])])
+
+
+def origami_spacings():
+    """The mean distances in 3D between its resolved sites, to either side of their one valley at 50 nm."""
+    centres = origami_sites()[2]
+    one, other = centres[KDTree(centres).query_pairs(100, output_type="ndarray").T]
+    apart = np.linalg.norm(one - other, axis=1)
+    return [apart[apart < 50].mean(), apart[apart >= 50].mean()]
 
 
 def lone_sites():
@@ -175,11 +184,11 @@ def pairs(n, distance_nm, rng, axes=2):
     return np.concatenate((centres - arms, centres + arms))
 
 
-def drifted(locs, rng):
+def drifted(locs, rng, last_frame=None):
     """With a creep of 150 nm in any direction, and a random walk of 30 nm."""
     walk = np.cumsum(rng.normal(0, 3, (101, 2)), axis=0) @ [1, 1j]
     walk += np.linspace(0, 150, 101) * np.exp(2j * np.pi * rng.random())
-    shift = np.interp(locs.frame, np.linspace(0, locs.frame.max(), 101), walk)
+    shift = np.interp(locs.frame, np.linspace(0, last_frame or locs.frame.max(), 101), walk)
     return replace(locs, x=locs.x + shift.real, y=locs.y + shift.imag)
 
 
@@ -199,3 +208,22 @@ def random_sample(kind, setting, n, rng):
         return molecules(kind).set_down(places, rng, lambda x, y: 0.6 + 0.4 * beam(x, y))
     locs = molecules(kind).set_down(anywhere(n, rng), rng)
     return drifted(locs, rng) if setting == "drift" else locs
+
+
+def two_colours(kind, n, bound, rng, clustered=False, drift=False):
+    """Two tables of one cell, in which the share `bound` of the second's molecules sit on one of the first's.
+
+    Each colour may be `clustered` by itself, and both may share a `drift`.
+    """
+    outline, size_nm = cell_outline(n, rng), 5 * molecules(kind).sigma_nm
+    one, other = (
+        np.repeat(inside(outline, n // 5, rng), 5, axis=0) + rng.normal(0, size_nm, (n // 5 * 5, 2))
+        if clustered
+        else inside(outline, n, rng)
+        for _ in range(2)
+    )
+    chosen = rng.permutation(len(other))[: round(bound * len(other))]
+    other[chosen] = one[rng.permutation(len(one))[: len(chosen)]]
+    tables = [molecules(kind).set_down(places, rng) for places in (one, other)]
+    seed, last = rng.integers(2**32), max(locs.frame.max() for locs in tables)
+    return [drifted(locs, np.random.default_rng(seed), last) if drift else locs for locs in tables]

@@ -19,6 +19,8 @@ from .analyses.rulers import rulers as rulers
 from .analyses.spread import SpreadFunction as SpreadFunction
 from .analyses.spread import spread_function as spread_function
 from .analyses.structure.analysis import structure as structure
+from .analyses.structure.colocalization.analysis import colocalize as colocalize
+from .analyses.structure.colocalization.result import Colocalization as Colocalization
 from .analyses.structure.result import Structure as Structure
 from .analyses.time_course import TimeCourse as TimeCourse
 from .analyses.time_course import time_course as time_course

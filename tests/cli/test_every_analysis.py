@@ -46,7 +46,7 @@ def keys(data, prefix=""):
 
 @each_analysis
 def test_one_front_end_and_one_record(cli, untidy, two_colours, tmp_path, name):
-    untidy = two_colours if name in ("align", "channels") else untidy
+    untidy = two_colours if name in ("align", "channels", "colocalize") else untidy
     needed = [untidy] * ((ANALYSES[name].least_tables or 1) - 1)
     needed += ["--out", tmp_path / "mended.csv"] * (name == "undrift")
     where = "uncertainty_xy [nm] < 11.5"

@@ -12,13 +12,13 @@ from smlm_resolution._support.fitting import best_shape, gaussian
 from smlm_resolution._support.progress import Progress, part, silent
 from smlm_resolution.analyses.molecules import find_molecules
 from smlm_resolution.options.settings import RulersSettings
-from smlm_resolution.pairs.neighbours import connected_groups, nearest
+from smlm_resolution.pairs.neighbours import close_pairs, connected_groups, nearest
 from smlm_resolution.resolution.estimation import (
     shared_record,
     try_estimate,
 )
 from smlm_resolution.sample.preparing import prepare
-from smlm_resolution.sample.result import Result
+from smlm_resolution.sample.result import Diagnosis, Result
 from smlm_resolution.table.localizations import Localizations
 
 # The paper's 12 nm, for the 10 nm of its simulation.
@@ -27,6 +27,11 @@ _RADIUS_SIGMAS = 1.2
 _SHORTEST, _LONGEST, _PEAK = 0.65, 1.35, 0.12
 _DISTANCES_PER_PAIR = 1000
 _MOST_DISTANCES = 2_000_000
+# A second spacing is looked for out to this many lengths. Distances from there to twice that give the chance.
+_FURTHER_LENGTHS = 3.5
+# It needs this share of the rulers' own pairs, and this many Poisson errors: two near rulers give four pairs.
+_SECOND_SHARE = 0.15
+_SECOND_Z_SCORE = 8.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -161,6 +166,13 @@ def rulers(
         notes.append("The molecules overlap, so the rulers that were found tend to be the longer ones.")
     if locs.z is not None:
         notes.append("Distances are in the xy plane; a tilted ruler reads short.")
+    record = shared_record(sample, estimate, *notes)
+    if second_nm := _second_spacing(centres[np.unique(label[label >= 0])], mean, sigma, len(pairs)):
+        message = (
+            f"Many molecules are also about {second_nm:.0f} nm apart, and only one length is measured here. "
+            "The structure analysis gives every spacing, each with its interval."
+        )
+        record["warnings"] = (*record["warnings"], Diagnosis("second-spacing", message))
     each = distances.mean(axis=1)
     return Rulers(
         n_rulers=len(np.unique(connected_groups(pairs, len(centres))[pairs])),
@@ -175,7 +187,7 @@ def rulers(
         r_edges_nm=edges,
         density_per_nm=density,
         amplitude_per_nm=amplitude,
-        **shared_record(sample, estimate, *notes),
+        **record,
     )
 
 
@@ -211,6 +223,25 @@ def _pairs(label: np.ndarray, centres: np.ndarray, length_nm: float | None) -> n
             setting="length_nm",
         )
     return pairs
+
+
+def _second_spacing(centres: np.ndarray, length_nm: float, sigma_nm: float, n_pairs: int) -> float | None:
+    """Another distance that is far more common between the molecules than by chance, if there is one."""
+    end_nm = _FURTHER_LENGTHS * length_nm
+    one, other = centres[close_pairs(centres, 2 * end_nm).T]
+    apart = np.sort(np.linalg.norm(one - other, axis=1))
+    per_nm2 = np.count_nonzero(apart > end_nm) / (3 * end_nm**2)
+    own = (apart > _SHORTEST * length_nm) & (apart < _LONGEST * length_nm)
+    # A molecule that was cut in two gives a distance of up to about 4 σ.
+    others = apart[~own & (apart > 4 * sigma_nm) & (apart < end_nm)]
+    low, high = (np.searchsorted(others, others * (1 + sign * _PEAK)) for sign in (-1, 1))
+    chance = per_nm2 * 4 * _PEAK * others**2
+    excess = high - low - chance
+    clear = excess > np.maximum(_SECOND_SHARE * n_pairs, _SECOND_Z_SCORE * np.sqrt(chance + 1))
+    if not clear.any():
+        return None
+    best = np.argmax(excess * clear)
+    return float(np.median(others[low[best] : high[best]]))
 
 
 def _commonest(distances: np.ndarray) -> float:

@@ -270,6 +270,25 @@ ANALYSES = {
             ),
         ),
         Analysis(
+            "colocalize",
+            "colocalize",
+            "Colocalization",
+            structure.ColocalizeSettings,
+            "Colocalization",
+            "Test colours",
+            "Test whether the molecules of two colours lie together more often than by chance.\n\nGive one "
+            "table with several channels, or one table a channel. They are never aligned on the sample.",
+            (
+                Panel(
+                    "colocalization",
+                    "structure:draw_colocalization",
+                    "The cross-correlation g(r) of each two channels, with its 95% interval. Colours that "
+                    "are independent follow the dashed local background.",
+                ),
+            ),
+            least_tables=1,
+        ),
+        Analysis(
             "map",
             "resolution_map",
             "ResolutionMap",

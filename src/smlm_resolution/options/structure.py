@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from smlm_resolution._support.errors import InputError
-from smlm_resolution.options.kinds import File, Number
+from smlm_resolution.options.kinds import File, Kind, Number
 from smlm_resolution.options.option import option
-from smlm_resolution.options.settings import Selection
+from smlm_resolution.options.settings import CHOICE, Selection
 
 
 # fmt: off
@@ -32,4 +32,18 @@ class StructureSettings(Selection):
                 "molecules, but not both.",
                 setting="monomers",
             )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColocalizeSettings(Selection):
+    """The keyword arguments of `colocalize`."""
+
+    channel: str | None = option(
+        None, "--channel NAME", "Channel", "Test only the pairs of channels that include this one.",
+        Kind(), "all", CHOICE,
+    )
+    apply: str | None = option(
+        None, "--apply FILE", "Saved map",
+        "First take out a map that was saved earlier, such as one from beads.", File((".json",)),
+    )
 # fmt: on

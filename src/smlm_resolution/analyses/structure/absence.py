@@ -1,12 +1,20 @@
 """Where no clusters were found: for which sizes does that prove that there are none?"""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from smlm_resolution.analyses.structure.counting import LagCurves
 from smlm_resolution.analyses.structure.refusals import finer_than_blur, too_few, unseen_motion
-from smlm_resolution.analyses.structure.scan import SIZES_SIGMAS, Excess, narrow_peak_nm2, scan
+from smlm_resolution.analyses.structure.scan import (
+    SIZES_SIGMAS,
+    Excess,
+    narrow_peak_nm2,
+    ruled_out,
+    scan,
+    with_higher_limits,
+)
 from smlm_resolution.analyses.structure.shapes import Spread
 
 # Counted as localizations over the weighted mean of a molecule's. 2,000 uneven dyes count as about 450.
@@ -15,8 +23,7 @@ _FEWEST_MOLECULES = 150
 # localization's partners. Clusters of five add 1.7 for PS-CFP2, and 3.3 for DNA-PAINT sites.
 _MOST_PARTNERS_MISSED = 1.5
 # In a dense sample it is enough that they could raise the background by less than this share.
-_MOST_EXCESS_MISSED = 0.2
-_FEWEST_SIZES = 2
+_MOST_EXCESS_MISSED = 0.05
 # Repeats have died out where the narrow peak at long lags is below this, in the unit of the partners above.
 # Pairs of molecules at one place would give 0.4 to 0.8.
 _VANISHED_PARTNERS = 0.15
@@ -30,6 +37,10 @@ _BLEACHING_RATIO = 2.5
 # With a calibration, the molecules that a lasting peak stands for. One DNA-PAINT site gives up to 1.3.
 _MOST_MOLECULES_IN_PEAK = 2.5
 _PEAK_CHANCE = 0.001
+# Real repeats widen by up to this factor over the lags at which they are seen.
+_TRACKED_BLUR = 1.25
+# Of the scan's sizes, this one must be ruled out, as a verdict on large clusters alone would mislead.
+_USUAL_SIZE_SIGMAS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,32 +79,38 @@ def prove_absence(
     if n_rows / own_rows < _FEWEST_MOLECULES:
         raise too_few()
 
-    def ruled_out(tests: list[Excess]) -> list[Excess]:
-        """The first run of sizes whose limits are low."""
-        low = [
-            one.limit_nm2 * partners_per_nm2 < _MOST_PARTNERS_MISSED
-            or one.limit_nm2 * one.height_per_nm2 < _MOST_EXCESS_MISSED
-            for one in tests
-        ]
-        first = int(np.argmax([*low, True]))
-        return tests[first : [*low, False].index(False, first)]
+    def is_low(one: Excess) -> bool:
+        few = one.limit_nm2 * partners_per_nm2 < _MOST_PARTNERS_MISSED
+        return few or one.limit_nm2 * one.height_per_nm2 < _MOST_EXCESS_MISSED
 
-    if len(proven := ruled_out(excesses)) < _FEWEST_SIZES:
+    if not _has_usual_size(proven := ruled_out(excesses, is_low), spread):
         raise too_few()
     # Motion that nothing measured could have blurred clusters away. A narrow peak at long lags shows that it
     # did not. Without one, only the lags at which the repeats show the blur can prove anything.
     if lower_bound and long[0] < errors.margin(long, _PEAK_CHANCE):
-        tracked = scan(curves.curve(curves.tracked), spread)
-        both = zip(excesses, tracked, strict=True)
-        proven = ruled_out(
-            [replace(one, limit_nm2=max(one.limit_nm2, other.limit_nm2)) for one, other in both]
+        tracked = curves.curve(curves.tracked)
+        proven = ruled_out(with_higher_limits(excesses, scan(tracked, spread)), is_low)
+        # These lags have only the blur of the repeats, so they show smaller clusters than the long ones.
+        sharper = scan(
+            tracked, replace(spread, sigma_nm=min(spread.sigma_nm, _TRACKED_BLUR * spread.fitted_sigma_nm))
         )
-        if len(proven) < _FEWEST_SIZES or any(one.evidence > 1 for one in tracked):
+        if not _has_usual_size(proven, spread) or any(one.evidence > 1 for one in sharper):
             raise unseen_motion()
     vanished = (long[0] + errors.margin(long)) * partners_per_nm2 < _VANISHED_PARTNERS
     from_zero = vanished and not lower_bound and proven[0].size_nm == excesses[0].size_nm
     # Two molecules of a cluster lie twice its size apart, as a root mean square.
     return Absence(proven, (0.0 if from_zero else 2 * proven[0].size_nm, 2 * proven[-1].size_nm), lasts)
+
+
+def _has_usual_size(proven: list[Excess], spread: Spread) -> bool:
+    """Whether the sizes that are ruled out are a range, and hold the usual one."""
+    return len(proven) > 1 and usual_size(proven, spread) is not None
+
+
+def usual_size(tests: list[Excess], spread: Spread) -> Excess | None:
+    return next(
+        (one for one in tests if math.isclose(one.size_nm, _USUAL_SIZE_SIGMAS * spread.sigma_nm)), None
+    )
 
 
 def _bleaches(frames: np.ndarray) -> bool:

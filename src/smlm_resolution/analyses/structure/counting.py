@@ -10,11 +10,20 @@ from shapely.geometry.base import BaseGeometry
 from smlm_resolution._support.progress import Progress
 from smlm_resolution.analyses.structure.fitting import Errors, inverse_variances
 from smlm_resolution.analyses.structure.measured import correlate
-from smlm_resolution.analyses.structure.shapes import Spread, backgrounds
+from smlm_resolution.analyses.structure.shapes import Spread, backgrounds, possible_rise
 from smlm_resolution.pairs.bootstrap import LagRange, Replicates
 from smlm_resolution.pairs.clock import Timeline
 from smlm_resolution.pairs.tiles import thinned, tile_numbers
 from smlm_resolution.table.localizations import Localizations
+
+SHORT_SHARE = 0.2
+"""The shortest lags, with this share of all pairs, hold most repeats and are left out."""
+
+USUAL_SIGMA_NM = 12.0
+"""It sets only the scale of the bins, where no σ could be measured."""
+
+NEAR_SIGMAS = 10
+"""The distances over which the least variance of a bin is set."""
 
 _BIN_SIGMAS = 0.5
 # A cluster of 10 σ has pairs out to 45 σ, and its background must be seen beyond those.
@@ -25,15 +34,13 @@ _LEAST_REACH_NM = 300.0
 _REACHES_ACROSS_REGION = 6
 _FEWEST_BINS = 32
 _MOST_BINS = 400
-# The shortest lags, with this share of all pairs, hold most repeats and are left out.
-_SHORT_SHARE = 0.2
 _LAG_RATIO = 2.5
 # A lag bin adds to the spread while its peak is this many times as high as that of the long lags.
 _SPREAD_CONTRAST = 3.0
 # More pairs than this for each row take longer to count than the estimate does.
 _MOST_PAIRS_PER_ROW = 600
 _PAIRS_ALWAYS_COUNTED = 200_000_000
-_NEAR_SIGMAS = 10
+_SMOOTH_SIZES_SIGMAS = np.array([0, 1, 2, 4, 8, 16])
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +51,7 @@ class Curve:
     g: np.ndarray
     exposure: np.ndarray
     weights: np.ndarray
+    rise: np.ndarray
     errors: Errors
 
     @classmethod
@@ -52,21 +60,23 @@ class Curve:
     ) -> "Curve":
         """`exposure` is the pairs that g = 1 would give in each bin."""
         g, plain = np.nan_to_num(g), Spread.gaussian(sigma_nm)
-        sizes = sigma_nm * np.array([0, 1, 2, 4, 8, 16])
-        smooth = np.vstack((backgrounds(r_nm, exposure), *(plain.cluster(r_nm, size) for size in sizes)))
-        weights = inverse_variances(smooth, g[0], exposure, r_nm < _NEAR_SIGMAS * sigma_nm)
-        return cls(r_nm, g, exposure, weights, errors)
+        rise, peaks = possible_rise(r_nm, g[0], exposure), sigma_nm * _SMOOTH_SIZES_SIGMAS
+        smooth = np.vstack((backgrounds(r_nm, rise), *(plain.cluster(r_nm, size) for size in peaks)))
+        weights = inverse_variances(smooth, g[0], exposure, r_nm < NEAR_SIGMAS * sigma_nm)
+        return cls(r_nm, g, exposure, weights, rise, errors)
 
     @property
     def backgrounds(self) -> np.ndarray:
-        return backgrounds(self.r_nm, self.exposure)
+        return backgrounds(self.r_nm, self.rise)
 
     def without_replicates(self) -> "Curve":
         return replace(self, g=self.g[:1])
 
     def within(self, r_nm: float) -> "Curve":
-        used = self.r_nm < r_nm
-        return Curve(self.r_nm[used], self.g[:, used], self.exposure[used], self.weights[used], self.errors)
+        n = np.searchsorted(self.r_nm, r_nm)
+        return Curve(
+            self.r_nm[:n], self.g[:, :n], self.exposure[:n], self.weights[:n], self.rise[:n], self.errors
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,10 +118,10 @@ class LagCurves:
         fine = np.unique(np.geomspace(1, last, 300).round().astype(np.int64))
         shorter = np.cumsum(timeline.pairs(fine))
         start, middle = fine[
-            1 + np.searchsorted(shorter, shorter[-1] * np.array([_SHORT_SHARE, (1 + _SHORT_SHARE) / 2]))
+            1 + np.searchsorted(shorter, shorter[-1] * np.array([SHORT_SHARE, (1 + SHORT_SHARE) / 2]))
         ]
         start, middle, stop = min(start, last - 2), min(middle, last - 1), min(max(tracked_frames, 2), last)
-        tracked = math.ceil(_SHORT_SHARE * stop), stop
+        tracked = math.ceil(SHORT_SHARE * stop), stop
         short = np.round(_LAG_RATIO ** np.arange(1 + math.log(max(start, 1), _LAG_RATIO)))
         edges = np.unique([1, *short[short < start], *tracked, max(start, 1), middle, last]).astype(np.int64)
         correlation = correlate(locs, timeline, region, r_edges, edges, progress)

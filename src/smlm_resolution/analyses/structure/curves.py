@@ -4,7 +4,12 @@ import math
 
 import numpy as np
 
-from smlm_resolution.analyses.structure.counting import LagCurves, affordable_rows, distance_edges
+from smlm_resolution.analyses.structure.counting import (
+    USUAL_SIGMA_NM,
+    LagCurves,
+    affordable_rows,
+    distance_edges,
+)
 from smlm_resolution.analyses.structure.result import StructureCurves
 from smlm_resolution.analyses.structure.scan import narrow_peak_nm2
 from smlm_resolution.analyses.structure.shapes import Spread
@@ -14,9 +19,6 @@ from smlm_resolution.pairs.counting import count_pairs
 from smlm_resolution.pairs.normalise import Correlation
 from smlm_resolution.pairs.tiles import thinned
 from smlm_resolution.sample.preparing import Sample
-
-USUAL_SIGMA_NM = 12.0
-"""It sets only the bins, where no σ could be measured."""
 
 _Z_95 = 1.96
 

@@ -5,6 +5,7 @@ In 3D a ring has an amplitude for each elevation, so no direction is assumed.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import itemgetter
@@ -19,7 +20,8 @@ _SHORTEST_SIGMAS = 3.0
 # A ring needs this many σ of g beyond it.
 _MARGIN_SIGMAS = 4.0
 _MOST_RINGS = 12
-_MOST_FAILURES = 2
+_CANDIDATES = 3
+_CANDIDATE_Z_SCORE = 2.5
 # For each ring. About 30 distances can be told apart, so all together give false alarms in 1 of 100.
 _CHANCE = 0.0003
 _CLUSTERS_CHANCE = 0.01
@@ -37,9 +39,11 @@ _LEAST_PROMINENCE = 0.1
 # Once the peaks are taken away, another ring must stand this clear of all that is left beside it. Evenly
 # spread distances, as of tilted pairs that are seen from above, reach 0.65.
 _LEAST_SHOULDER_PROMINENCE = 0.75
+# A ring adds pairs where this share of them is beyond chance, out to its distance. In a lattice none is.
+_LEAST_NET_SHARE = 0.5
 # What the intervals allow for errors in the model. These are shares of a ring's width: for every ring, and
 # for one with another within three widths. Then a share of σz.
-_SHAPE_ALLOWANCE = 0.06
+_SHAPE_ALLOWANCE = 0.1
 _OVERLAP_ALLOWANCE = 0.15
 _OVERLAP_WIDTHS = 3.0
 _SIGMA_Z_ALLOWANCE = 0.1
@@ -47,10 +51,14 @@ _SIGMA_Z_ALLOWANCE = 0.1
 
 @dataclass(frozen=True)
 class Distance:
-    """A preferred distance between molecules, without the blur."""
+    """A preferred distance between molecules, without the blur.
+
+    `scatter_nm` is the standard deviation that its peak has beyond the blur. All peaks share one width.
+    """
 
     distance_nm: float
     ci95_nm: tuple[float, float]
+    scatter_nm: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,16 +73,9 @@ class Rings:
     @classmethod
     def found(cls, data: Separations) -> "Rings":
         """All rings that are significant, and large enough not to be a misfit."""
-        best = trial = cls(data, np.zeros(0))
-        failures = 0
-        while failures < _MOST_FAILURES and len(trial.distances_nm) < _MOST_RINGS:
-            if not (options := trial._with_one_more()):
-                break
-            trial = min(options, key=lambda rings: rings._loss)
-            if trial._large.sum() > best._large.sum() and trial._beats(best, _CHANCE):
-                best, failures = trial, 0
-            else:
-                failures += 1
+        best = cls(data, np.zeros(0))
+        while len(best.distances_nm) < _MOST_RINGS and (better := best._with_one_more()):
+            best = better
         while not best._large.all():
             best = replace(best, distances_nm=best.distances_nm[best._large])._refined()
         if not len(best.distances_nm):
@@ -125,6 +126,14 @@ class Rings:
             if k in peaks or self._stands_out(k, others, _LEAST_SHOULDER_PROMINENCE)
         )
 
+    def add_pairs(self, distance_nm: float) -> bool:
+        """Whether there are more other molecules than by chance, out to just beyond this lateral distance."""
+        r, g = self.data.r_nm, self.data.g[0] - self.fitted_repeats[0]
+        end_nm = distance_nm + 2 * self.width_nm
+        near, far = r < end_nm, r >= min(end_nm, r[-2])
+        excess = (g - np.average(g[far], weights=r[far])) * r * near
+        return bool(excess.sum() > _LEAST_NET_SHARE * np.maximum(excess, 0).sum())
+
     def _distance(self, k: int) -> Distance:
         d, width = float(self.distances_nm[k]), self.width_nm
         overlaps = np.count_nonzero(np.abs(self.distances_nm - d) < _OVERLAP_WIDTHS * width) > 1
@@ -134,7 +143,8 @@ class Rings:
             # Blur along z adds 2σz² to a squared distance.
             _SIGMA_Z_ALLOWANCE * 2 * self.data.sigma_z_nm**2 / d,
         )
-        return Distance(d, (max(d - margin, 0.0), d + margin))
+        scatter = math.sqrt(max(width**2 - 2 * self.data.spread.sigma_nm**2, 0))
+        return Distance(d, (max(d - margin, 0.0), d + margin), scatter)
 
     @cached_property
     def fitted_repeats(self) -> np.ndarray:
@@ -160,7 +170,7 @@ class Rings:
         return np.vstack((self._smooth, *self.shapes))
 
     @cached_property
-    def _fits(self) -> np.ndarray:
+    def fits(self) -> np.ndarray:
         """[replicate, cell]."""
         changes, amplitudes = self._resampled
         return changes @ self.slopes + amplitudes @ self._design
@@ -226,41 +236,44 @@ class Rings:
         The gain that further parameters make from noise alone is taken off: Efron's covariance penalty.
         """
         data = self.data
-        change = data.weights * (self._fits - simpler._fits)
+        change = data.weights * (self.fits - simpler.fits)
         optimism = np.mean(((change[1:] - change[0]) * (data.g[1:] - data.g[0])).sum(axis=1))
         gain = simpler._loss - self._loss - max(optimism, 0)
         return bool(gain > data.errors.margin(data.g @ change[0], chance))
 
-    def _with_one_more(self) -> list["Rings"]:
-        """Refined fits from several starts, since one wide ring can stand for two narrow ones."""
-        widenings = {1.0, self.widening} if len(self.distances_nm) else {1.0, _WIDE_START}
-        starts = [replace(self, widening=widening) for widening in sorted(widenings)]
-        return [
-            replace(start, distances_nm=np.append(start.distances_nm, distance))._refined()
-            for start in starts
-            if (distance := start._next_distance()) is not None
-        ]
+    def _with_one_more(self) -> "Rings | None":
+        """The fit with a further ring, if one is significant and large."""
+        # One wide ring can stand for two narrow ones, so the fit starts from two widths.
+        widenings = {1.0, self.widening if len(self.distances_nm) else _WIDE_START}
+        for distance in self._candidates():
+            distances = np.append(self.distances_nm, distance)
+            starts = (
+                replace(self, distances_nm=distances, widening=widening) for widening in sorted(widenings)
+            )
+            trial = min((start._refined() for start in starts), key=lambda rings: rings._loss)
+            if trial._large.sum() > self._large.sum() and trial._beats(self, _CHANCE):
+                return trial
+        return None
 
-    def _next_distance(self) -> float | None:
-        """The distance of the pairs, in any one direction, that would most improve the fit."""
-        data, sigma = self.data, self.data.spread.sigma_nm
-        across = data.r_nm[data.r_nm < data.r_nm[-1] - _MARGIN_SIGMAS * sigma]
+    def _candidates(self) -> Iterator[float]:
+        """The distances, in any one direction, at which the residuals are most significantly above zero."""
+        data, spread = self.data, self.data.spread
+        across = data.r_nm[data.r_nm < data.r_nm[-1] - _MARGIN_SIGMAS * spread.sigma_nm]
         along = np.zeros(1) if data.z_edges_nm is None else data.z_edges_nm[:-3]
-        lateral = data.spread.shares @ data.spread.rings(data.r_nm, across, self.widening)
-        axial = data.spread.shares @ data.axial(along)
-
-        def overlaps(values: np.ndarray, power: int = 1) -> np.ndarray:
-            return axial**power @ values.reshape(*values.shape[:-1], -1, len(data.r_nm)) @ lateral.T**power
-
-        root = np.sqrt(data.weights)
-        used = np.linalg.qr((self._design[self._plain > 0] * root).T)[0].T
-        whole = overlaps(data.weights, 2)
-        unexplained = np.maximum(whole - (overlaps(used * root) ** 2).sum(axis=0), 1e-3 * whole) + 1e-300
-        distances = np.hypot(along[:, None], across)
-        gain = overlaps(self._residual * data.weights) / np.sqrt(unexplained)
-        new = (np.abs(distances[..., None] - self.distances_nm) > sigma).all(axis=-1)
-        gain = np.where(new & (distances > _SHORTEST_SIGMAS * sigma), gain, 0)
-        return float(distances.flat[gain.argmax()]) if gain.max(initial=0) > 0 else None
+        lateral, axial = spread.shares @ spread.rings(data.r_nm, across), spread.shares @ data.axial(along)
+        residuals = ((data.g - self.fits) * data.weights).reshape(len(data.g), -1, len(data.r_nm))
+        overlaps = axial @ residuals @ lateral.T
+        z_scores, distances = (
+            overlaps[0] / (data.errors.of(overlaps) + 1e-300),
+            np.hypot(along[:, None], across),
+        )
+        z_scores[distances < _SHORTEST_SIGMAS * spread.sigma_nm] = 0
+        for _ in range(_CANDIDATES):
+            if not z_scores.max(initial=0) > _CANDIDATE_Z_SCORE:
+                return
+            best = float(distances.flat[z_scores.argmax()])
+            yield best
+            z_scores[np.abs(distances - best) < self.width_nm] = 0
 
     @cached_property
     def _large(self) -> np.ndarray:

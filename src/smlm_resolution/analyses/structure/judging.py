@@ -9,13 +9,13 @@ import numpy as np
 
 from smlm_resolution._support.progress import Progress, part
 from smlm_resolution.analyses.structure import refusals
-from smlm_resolution.analyses.structure.absence import prove_absence
+from smlm_resolution.analyses.structure.absence import prove_absence, usual_size
 from smlm_resolution.analyses.structure.calibration import Calibration
 from smlm_resolution.analyses.structure.counting import Curve, LagCurves
 from smlm_resolution.analyses.structure.curves import fitted_curves
 from smlm_resolution.analyses.structure.distances import Distance, Rings
 from smlm_resolution.analyses.structure.measured import Estimate
-from smlm_resolution.analyses.structure.result import Limit
+from smlm_resolution.analyses.structure.result import UNEVEN_BACKGROUND, Limit
 from smlm_resolution.analyses.structure.scan import Excess, pair_width_nm, scan
 from smlm_resolution.analyses.structure.separations import Separations
 from smlm_resolution.analyses.structure.shapes import Spread
@@ -35,17 +35,14 @@ _GROWTH_CHANCE = 0.01
 _BLUR_ALLOWANCE = 0.5
 _SIZE_ALLOWANCE = 0.03
 _COUNT_ALLOWANCE = 0.06
-# Clusters have no one size where half the range of the fit changes it by this factor.
-_MIXED_SIZES = 1.3
+# Clusters have no one size where it changes by this factor between half the range of the fit and twice it.
+_MIXED_SIZES = 1.25
+_MIXED_CHANCE = 0.1
+# A distance is broad where it scatters by this share of itself. In real nuclear pores it is 0.25.
+_BROAD_SHARE = 0.2
 # A bacterium's width gives a size of about 250 nm. A T cell's thin edges give 110 nm, on a background of 1.3.
 _CELL_LIKE_SIZE_NM = 150.0
 _EDGE_LIKE_SIZE_NM = 75.0
-_UNEVEN_BACKGROUND = 1.15
-# A ring is clustering where this share of its pairs is beyond chance, out to its distance. In a lattice none
-# is.
-_LEAST_NET_SHARE = 0.5
-# The size, in σ, for which the neighbours of a sample without clusters are counted.
-_USUAL_SIZE_SIGMAS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +69,15 @@ class Evidence:
             if not self._curve.errors.freedom or not self._excesses:
                 raise refusals.too_few()
             distances, in_3d = self._distances(progress)
-            spaced = bool(distances) and self._rings_add_pairs(distances[0].distance_nm)
+            spaced = bool(distances) and self._rings.add_pairs(distances[0].distance_nm)
             clustered = spaced or any(one.evidence > 1 for one in self._excesses)
             found = self._clusters(distances, spaced) if clustered else self._no_clusters()
         except refusals.CannotTell as cause:
             return Judgement(cause.as_fields() | self._shown(fit_parts(self._curve, self._spread)))
         fields = found.fields | {"distances": distances, "distances_in_3d": in_3d}
-        return Judgement(fields, found.warnings, self._distance_notes(distances, in_3d))
+        return Judgement(
+            fields, (*found.warnings, *_broad(distances)), self._distance_notes(distances, in_3d)
+        )
 
     @cached_property
     def _spread(self) -> Spread:
@@ -123,15 +122,6 @@ class Evidence:
                 return found, True
         return rings.preferred(), False
 
-    def _rings_add_pairs(self, distance_nm: float) -> bool:
-        """Whether there are more other molecules than by chance, out to just beyond this distance."""
-        r, rings = self._curve.r_nm, self._rings
-        g = self._curve.g[0] - rings.fitted_repeats[0]
-        end_nm = distance_nm + 2 * rings.width_nm
-        near, far = r < end_nm, r >= min(end_nm, r[-2])
-        excess = (g - np.average(g[far], weights=r[far])) * r * near
-        return bool(excess.sum() > _LEAST_NET_SHARE * np.maximum(excess, 0).sum())
-
     def _clusters(self, distances: tuple[Distance, ...], spaced: bool) -> Judgement:
         curve, spread, sigma = self._curve, self._spread, self._spread.sigma_nm
         rings = self._rings if len(self._rings.distances_nm) and distances else None
@@ -150,7 +140,7 @@ class Evidence:
         warnings = self._doubts(size_nm, parts.background[0, 0])
         if not size_nm > 0:
             return Judgement(fields, tuple(warnings))
-        blur = _BLUR_ALLOWANCE * (sigma / size_nm) ** 2 / 2
+        blur = (_BLUR_ALLOWANCE * sigma**2 + spread.further_blur_nm**2) / size_nm**2 / 2
         size_allowance, count_allowance = math.hypot(_SIZE_ALLOWANCE, blur), _COUNT_ALLOWANCE
         if (changes := self._range_changes(parts, rings)) is not None:
             size_allowance, count_allowance = changes
@@ -191,18 +181,21 @@ class Evidence:
             raise refusals.too_wide(2 * self._excesses[-1].size_nm)
 
     def _range_changes(self, parts: Parts, rings: Rings | None) -> tuple[float, float] | None:
-        """How the logarithms of the size and the count change with half the range, where that is much."""
+        """How the logarithms of the size and the count change with the fit's range, if that is much."""
         if parts.gaussian_nm is None:
             return None
-        nearer = fit_parts(self._curve, self._spread, rings, parts.gaussian_nm[0], RANGE_WIDTHS / 2)
-        change = np.log(parts.size_nm / nearer.size_nm)
-        if abs(change[0]) > max(math.log(_MIXED_SIZES), self._curve.errors.margin(change)):
-            return abs(change[0]), abs(math.log(parts.area_nm2[0] / nearer.area_nm2[0]))
+        near, far = (
+            fit_parts(self._curve, self._spread, rings, parts.gaussian_nm[0], factor * RANGE_WIDTHS)
+            for factor in (0.5, 2)
+        )
+        change = np.log(far.size_nm / near.size_nm)
+        if change[0] > max(math.log(_MIXED_SIZES), self._curve.errors.margin(change, _MIXED_CHANCE)):
+            return change[0], abs(math.log(far.area_nm2[0] / near.area_nm2[0]))
         return None
 
     def _doubts(self, size_nm: float, background: float) -> list[Diagnosis]:
         doubts = []
-        if size_nm > (_EDGE_LIKE_SIZE_NM if background > _UNEVEN_BACKGROUND else _CELL_LIKE_SIZE_NM):
+        if size_nm > (_EDGE_LIKE_SIZE_NM if background > UNEVEN_BACKGROUND else _CELL_LIKE_SIZE_NM):
             doubts.append(
                 Diagnosis(
                     "large-clusters",
@@ -251,10 +244,7 @@ class Evidence:
                 for one in absence.excesses
             ),
         }
-        if density:
-            usual = min(
-                absence.excesses, key=lambda one: abs(one.size_nm - _USUAL_SIZE_SIGMAS * spread.sigma_nm)
-            )
+        if density and (usual := usual_size(absence.excesses, spread)):
             fields |= {
                 "neighbours": density * max(usual.area_nm2, 0.0),
                 "neighbours_ci95": (0.0, density * usual.limit_nm2),
@@ -268,3 +258,16 @@ class Evidence:
             f"Distances that differ by less than about {2 * self._rings.width_nm:.0f} nm may be given as one."
         ]
         return (*notes, *["Distances are in the xy plane, so tilted pairs read short."] * (not in_3d))
+
+
+def _broad(distances: tuple[Distance, ...]) -> list[Diagnosis]:
+    return [
+        Diagnosis(
+            "broad-distance",
+            f"The distances around {one.distance_nm:.0f} nm scatter by up to {one.scatter_nm:.0f} nm "
+            "beyond the blur. That number may be the middle of a broad range, as within a ring, and not a "
+            "fixed spacing.",
+        )
+        for one in distances
+        if one.scatter_nm > _BROAD_SHARE * one.distance_nm
+    ]

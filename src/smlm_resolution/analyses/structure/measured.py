@@ -3,16 +3,17 @@
 from dataclasses import dataclass
 
 from smlm_resolution._support.progress import Progress, part
+from smlm_resolution.motion.trajectory import Trajectory
 from smlm_resolution.resolution.auto_bins import correlate
 from smlm_resolution.resolution.delta_g import measure_delta_g
 from smlm_resolution.resolution.estimation import measure_whole
 from smlm_resolution.resolution.field import field_motion
 from smlm_resolution.resolution.own import cross_corrected
-from smlm_resolution.resolution.result import Estimate, quote
+from smlm_resolution.resolution.result import Estimate
 from smlm_resolution.sample.preparing import Sample
 from smlm_resolution.table.localizations import Localizations
 
-__all__ = ["Estimate", "StillSample", "correlate", "quote", "without_motion"]
+__all__ = ["Estimate", "StillSample", "Trajectory", "correlate", "without_motion"]
 
 
 @dataclass(frozen=True, eq=False)

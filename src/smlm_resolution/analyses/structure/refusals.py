@@ -92,3 +92,19 @@ def too_wide(distance_nm: float) -> CannotTell:
         f"the density varies over more than {distance_nm:.0f} nm, as it does with a cell's outline or uneven "
         "light. Draw the region inside an evenly lit part of the cell.",
     )
+
+
+def crosstalk() -> CannotTell:
+    return CannotTell(
+        "crosstalk",
+        "the same blinks appear in both channels, often enough to explain the peak. Filter out the "
+        "bleed-through, or image the colours one after the other.",
+    )
+
+
+def drifting_apart(distance_nm: float) -> CannotTell:
+    return CannotTell(
+        "registration",
+        f"the channels drift differently, so they may lie {distance_nm:.0f} nm apart. Align them on beads in "
+        "the same sample.",
+    )

@@ -10,6 +10,9 @@ from smlm_resolution.analyses.structure.wording import count, length, sample_sen
 from smlm_resolution.options.structure import StructureSettings
 from smlm_resolution.sample.result import Result
 
+UNEVEN_BACKGROUND = 1.15
+"""A background above this means that the molecules do not fill the region evenly."""
+
 
 @dataclass(frozen=True, eq=False)
 class StructureCurves:
@@ -181,6 +184,11 @@ class Structure(Result):
                 f"Clusters with a size of {limit.cluster_sigma_nm:.0f} nm could have been missed if they add "
                 f"less than {limit.excess:.0%} to the close pairs{counted}."
             )
+            if self.curves.background is not None and self.curves.background[0] > UNEVEN_BACKGROUND:
+                lines.append(
+                    f"Over more than {self.resolved_nm[1]:.0f} nm the density is uneven, as with a cell's "
+                    "outline, uneven light or larger domains. That was taken as background."
+                )
             if self.lasting_peak:
                 lines.append(
                     "Localizations return to the same spots throughout the movie. DNA-PAINT sites do "

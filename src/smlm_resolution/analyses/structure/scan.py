@@ -1,15 +1,17 @@
 """Is there an excess of other molecules? One test for each of several sizes of cluster."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import dropwhile, takewhile
 
 import numpy as np
 
 from smlm_resolution.analyses.structure.counting import Curve
 from smlm_resolution.analyses.structure.fitting import fit_amplitudes
-from smlm_resolution.analyses.structure.shapes import WIDENINGS_SIGMAS, Spread
+from smlm_resolution.analyses.structure.shapes import SMALLEST_SIZE_SIGMAS, Spread
 
-SIZES_SIGMAS = 1.5 * 2.0 ** np.arange(0, 3.1, 0.5)
+SIZES_SIGMAS = SMALLEST_SIZE_SIGMAS * 2.0 ** np.arange(0, 3.1, 0.5)
 """The standard deviations of the clusters that are looked for: 1.5 σ to 12 σ."""
 
 # A cluster's background is fitted out to this many standard deviations of its pairs, and at least the second.
@@ -36,15 +38,14 @@ class Excess:
     ----------
     area_nm2
         The integral of its g over the plane. Times the density of molecules, it is their neighbours.
-    error_nm2, needed_nm2, limit_nm2
-        The standard error of that, the least that counts as clustering, and its upper 95% limit.
+    needed_nm2, limit_nm2
+        The least of that which counts as clustering, and its upper 95% limit.
     height_per_nm2
         Its height over the background's, for each nm² of `area_nm2`.
     """
 
     size_nm: float
     area_nm2: float
-    error_nm2: float
     needed_nm2: float
     limit_nm2: float
     height_per_nm2: float
@@ -60,37 +61,46 @@ def pair_width_nm(size_nm: float, spread: Spread) -> float:
     return math.sqrt(2) * math.hypot(size_nm, spread.sigma_nm)
 
 
-def scan(curve: Curve, spread: Spread) -> list[Excess]:
-    """For each size that is within the curve's reach."""
-    sizes = spread.sigma_nm * SIZES_SIGMAS
+def scan(curve: Curve, spread: Spread, *, repeats: bool = True) -> list[Excess]:
+    """For each size that is within the curve's reach. Without `repeats`, the sizes start at zero."""
+    sizes = spread.sigma_nm * (SIZES_SIGMAS if repeats else np.append(0, SIZES_SIGMAS))
     return [
-        excess(curve, spread, size)
+        excess(curve, spread, float(size), repeats=repeats)
         for size in sizes
         if _LEAST_RANGE_WIDTHS * pair_width_nm(size, spread) < curve.r_nm[-1]
     ]
 
 
-def excess(curve: Curve, spread: Spread, size_nm: float) -> Excess:
-    """Fit g = cluster + repeats + background, in which only the cluster may be negative."""
+def excess(curve: Curve, spread: Spread, size_nm: float, *, repeats: bool = True) -> Excess:
+    """Fit g = cluster + background + any repeats, in which only the cluster may be negative."""
     curve = curve.within(_RANGE_WIDTHS * pair_width_nm(size_nm, spread))
-    cluster, n = spread.cluster(curve.r_nm, size_nm), len(WIDENINGS_SIGMAS)
-    shapes = np.vstack((cluster, spread.repeats(curve.r_nm), curve.backgrounds))
+    cluster, levels = spread.cluster(curve.r_nm, size_nm), curve.backgrounds
+    shapes = np.vstack((cluster, levels, *[spread.repeats(curve.r_nm)] * repeats))
     amplitudes = fit_amplitudes(shapes, curve.g, curve.weights, signed=1)[0]
-    area, repeats, level = (
-        amplitudes[:, 0],
-        amplitudes[:, 1 : 1 + n].sum(axis=1),
-        amplitudes[0, 1 + n :].sum(),
-    )
-    height = cluster[0] / max(level, 1e-12)
-    misfit = (REPEATS_MISFIT + (spread.sigma_nm / size_nm) ** 2) * repeats[0] + BACKGROUND_MISFIT / height
+    area, (level, own) = amplitudes[:, 0], np.split(amplitudes[0, 1:], [len(levels)])
+    height = float(cluster[0] / max(level.sum(), 1e-12))
+    misfit = BACKGROUND_MISFIT / height
+    if repeats:
+        misfit += (REPEATS_MISFIT + (spread.sigma_nm / size_nm) ** 2) * own.sum()
     needed, limit = (math.hypot(curve.errors.margin(area, chance), misfit) for chance in (_CHANCE, 0.05))
-    return Excess(size_nm, area[0], float(curve.errors.of(area)), needed, max(area[0], 0) + limit, height)
+    return Excess(size_nm, float(area[0]), needed, max(float(area[0]), 0) + limit, height)
+
+
+def ruled_out(tests: list[Excess], is_low: Callable[[Excess], bool]) -> list[Excess]:
+    """The first run of sizes whose limits are low."""
+    return list(takewhile(is_low, dropwhile(lambda one: not is_low(one), tests)))
+
+
+def with_higher_limits(tests: list[Excess], others: list[Excess]) -> list[Excess]:
+    """`tests`, each with the higher of its own limit and the other's."""
+    both = zip(tests, others, strict=True)
+    return [replace(one, limit_nm2=max(one.limit_nm2, other.limit_nm2)) for one, other in both]
 
 
 def narrow_peak_nm2(curve: Curve, spread: Spread) -> np.ndarray:
     """[replicate]: the integral of all that has about the shape of repeats."""
     size_nm = SIZES_SIGMAS[0] * spread.sigma_nm
     curve = curve.within(_RANGE_WIDTHS * pair_width_nm(size_nm, spread))
-    peaks = np.vstack((spread.repeats(curve.r_nm), spread.cluster(curve.r_nm, size_nm)))
+    peaks = spread.repeats(curve.r_nm, wide=True)
     amplitudes = fit_amplitudes(np.vstack((peaks, curve.backgrounds)), curve.g, curve.weights)[0]
     return amplitudes[:, : len(peaks)].sum(axis=1)

@@ -12,7 +12,7 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution._support.progress import Progress
-from smlm_resolution.analyses.structure.counting import Curve
+from smlm_resolution.analyses.structure.counting import NEAR_SIGMAS, Curve
 from smlm_resolution.analyses.structure.fitting import Errors, inverse_variances
 from smlm_resolution.analyses.structure.shapes import Spread, backgrounds
 from smlm_resolution.pairs.bootstrap import resampled_sums
@@ -26,19 +26,22 @@ _BIN_SIGMAS = 0.8
 _MOST_LATERAL_BINS = 80
 _MOST_AXIAL_BINS = 40
 _TILES = 150
-_NEAR_SIGMAS = 10
 # Two directions of a pair are at most this many standard deviations of the blur apart.
 _DIRECTION_STEP = 1.2
 _GAUSSIAN_SIZES_SIGMAS = 2.0 ** np.arange(0.5, 4.6, 0.5)
 _DISC_RADII_SIGMAS = 2.0 ** np.arange(2, 5.1, 1 / 3)
+# Beside rings, the repeats may gain at least this many times their σ at short lags as further blur. With 1.1,
+# pairs of real DNA-PAINT sites read 3% short.
+_LEAST_REPEATS_BLUR = 1.25
 # The widths of the repeats in 3D over the measured ones, in the plane and along z.
 _REPEATS_WIDENINGS = (0.85, 1.0, 1.25, 1.6)
 # The widths along z of everything smooth, in units of σz.
 _SMOOTH_DEPTHS = (1.0, 2.0, 4.0, 10.0)
 # Over what the estimate gave at short lags, the σz of real DNA-PAINT sites gains less than this.
 _MOST_AXIAL_WIDENING = 1.6
-# A peak is of repeats where g within 2 σ is this many times g at 3 σ to 5 σ.
-_REPEATS_CONTRAST = 3.0
+# A peak is of repeats where g within 2 σ is this many times g at 3 σ to 5 σ. Below it, pairs that stand
+# upright widen the peak.
+_REPEATS_CONTRAST = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +52,14 @@ class Separations:
     z_edges_nm: np.ndarray | None
     g: np.ndarray
     exposure: np.ndarray
+    rise: np.ndarray
     errors: Errors
     spread: Spread
     sigma_z_nm: float = 0.0
 
     @classmethod
     def lateral(cls, curve: Curve, spread: Spread) -> "Separations":
-        return cls(curve.r_nm, None, curve.g, curve.exposure, curve.errors, spread)
+        return cls(curve.r_nm, None, curve.g, curve.exposure, curve.rise, curve.errors, spread)
 
     @classmethod
     def in_depth(
@@ -90,7 +94,10 @@ class Separations:
         exposure = np.tile(len(one) * len(other) * ring_share(region, r_edges), len(steps) - 1)
         g = np.nan_to_num(ratio(copies.reshape(len(copies), -1), exposure))
         r_nm, z_edges = (r_edges[1:] + r_edges[:-1]) / 2, z_bin_nm * np.maximum(steps - 0.5, 0)
-        return cls(r_nm, z_edges, g, exposure, lateral.errors, lateral.spread, sigma_z_nm)._at_long_lags()
+        rise = np.interp(r_nm, lateral.r_nm, lateral.rise)
+        return cls(
+            r_nm, z_edges, g, exposure, rise, lateral.errors, lateral.spread, sigma_z_nm
+        )._at_long_lags()
 
     def _at_long_lags(self) -> "Separations":
         """With the σz of the repeats in these very pairs, where they make a peak of about the known width."""
@@ -147,7 +154,8 @@ class Separations:
     def repeats(self) -> np.ndarray:
         """[shape, cell]."""
         if self.z_edges_nm is None:
-            return self.spread.repeats(self.r_nm)
+            widest_nm = max(self.spread.sigma_nm, _LEAST_REPEATS_BLUR * self.spread.fitted_sigma_nm)
+            return replace(self.spread, sigma_nm=widest_nm).repeats(self.r_nm)
         return np.vstack(
             [self.pairs_at(0, np.zeros(1), *both) for both in product(_REPEATS_WIDENINGS, repeat=2)]
         )
@@ -155,7 +163,7 @@ class Separations:
     @cached_property
     def background(self) -> np.ndarray:
         """[shape, cell]. Along z it may also be as it is between distant molecules."""
-        lateral = backgrounds(self.r_nm, self.exposure[: len(self.r_nm)])
+        lateral = backgrounds(self.r_nm, self.rise)
         if self.z_edges_nm is None:
             return lateral
         return np.vstack((self._with_depths(lateral), np.kron(self._far_profile, lateral)))
@@ -179,9 +187,9 @@ class Separations:
 
     @cached_property
     def weights(self) -> np.ndarray:
-        near = self.r_nm < _NEAR_SIGMAS * self.spread.sigma_nm
+        near = self.r_nm < NEAR_SIGMAS * self.spread.sigma_nm
         if self.z_edges_nm is not None:
-            near = np.outer(self.z_edges_nm[:-1] < _NEAR_SIGMAS * self.sigma_z_nm, near).ravel()
+            near = np.outer(self.z_edges_nm[:-1] < NEAR_SIGMAS * self.sigma_z_nm, near).ravel()
         return inverse_variances(self.smooth, self.g[0], self.exposure, near)
 
     def _with_depths(self, lateral: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """g as the sum of the background, the repeats and the clusters; and from that the clusters' size."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from smlm_resolution.analyses.structure.counting import Curve
 from smlm_resolution.analyses.structure.distances import Rings
 from smlm_resolution.analyses.structure.fitting import fit_amplitudes, fit_over_sizes
-from smlm_resolution.analyses.structure.scan import SIZES_SIGMAS, pair_width_nm
+from smlm_resolution.analyses.structure.scan import pair_width_nm
 from smlm_resolution.analyses.structure.shapes import Spread
 
 RANGE_WIDTHS = 8.0
@@ -64,19 +65,20 @@ def fit_parts(
     ends = [] if start_nm is None else [range_widths * pair_width_nm(start_nm, spread)]
     ends += [] if rings is None else [distances.max() + _RING_MARGIN_WIDTHS * rings.width_nm]
     curve = curve.within(max(ends, default=np.inf))
-    r, repeats = curve.r_nm, spread.repeats(curve.r_nm)
-    if start_nm is None or start_nm > _CLEAR_SIZE_SIGMAS * spread.sigma_nm:
-        repeats = np.vstack((repeats, spread.cluster(r, SIZES_SIGMAS[0] * spread.sigma_nm)))
+    wide = start_nm is None or start_nm > _CLEAR_SIZE_SIGMAS * spread.sigma_nm
+    r, repeats = curve.r_nm, spread.repeats(curve.r_nm, wide=wide)
     levels = curve.backgrounds
     peaks = spread.shares @ spread.rings(r, distances, 1.0 if rings is None else rings.widening)
     fixed, squares = np.vstack((repeats, levels, peaks)), np.tile(distances**2 / 4, (len(curve.g), 1))
     if start_nm is None:
         sizes, amplitudes = None, fit_amplitudes(fixed, curve.g, curve.weights)[0]
     else:
-        sizes, amplitudes = fit_over_sizes(
-            fixed, lambda s: spread.cluster(r, s), start_nm, curve.g, curve.weights
-        )
-        peaks, squares = np.vstack((peaks, spread.cluster(r, sizes[0]))), np.column_stack((squares, sizes**2))
+
+        def cluster(size_nm: float) -> np.ndarray:
+            return spread.cluster(r, math.hypot(size_nm, spread.further_blur_nm))
+
+        sizes, amplitudes = fit_over_sizes(fixed, cluster, start_nm, curve.g, curve.weights)
+        peaks, squares = np.vstack((peaks, cluster(sizes[0]))), np.column_stack((squares, sizes**2))
     own, level, areas = np.split(amplitudes, np.cumsum([len(repeats), len(levels)]), axis=1)
     heights = areas[0] * peaks.max(axis=1)
     areas = areas * (

@@ -6,12 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from smlm_resolution.analyses.structure.colocalization.result import Colocalization
 from smlm_resolution.analyses.structure.result import Structure
-from smlm_resolution.report.figures.style import LIGHT, Theme, legend, style_axes
+from smlm_resolution.report.figures.style import LIGHT, Theme, escaped, legend, style_axes
 
 _ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1.01), "borderpad": 0, "ncols": 2}
-# The plain g is often a hundred times as high. Its axis is logarithmic above this many backgrounds.
-_LINEAR_BACKGROUNDS = 2.0
+# The plain g is often a hundred times as high. Its axis is logarithmic above this.
+_LINEAR_UP_TO = 2.0
+_LONGEST_NAME = 18
 
 
 def draw_structure(ax: Axes, result: Structure, theme: Theme = LIGHT) -> None:
@@ -47,13 +49,34 @@ def draw_plain(ax: Axes, result: Structure, theme: Theme = LIGHT) -> None:
     ax.plot(curves.r_nm, curves.g_plain, color=theme.colour(1), lw=1.2, label="With the repeats")
     if curves.g is not None:
         _draw_corrected(ax, result, theme)
-    ax.set_yscale("symlog", linthresh=_LINEAR_BACKGROUNDS, linscale=0.7)
-    ax.set_ylim(0, 1.5 * max(curves.g_plain.max(), _LINEAR_BACKGROUNDS))
+    ax.set_yscale("symlog", linthresh=_LINEAR_UP_TO, linscale=0.7)
+    ax.set_ylim(0, 1.5 * max(curves.g_plain.max(), _LINEAR_UP_TO))
     ax.set_xlim(0, curves.r_nm[-1])
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
     ax.yaxis.set_minor_formatter(NullFormatter())
     style_axes(ax, theme, xlabel="Distance r (nm)", ylabel="g(r)")
     legend(ax, theme, **_ABOVE)
+
+
+def draw_colocalization(ax: Axes, result: Colocalization, theme: Theme = LIGHT) -> None:
+    """The cross-correlation of each two channels, and its local background."""
+    entries = []
+    for k, pair in enumerate(result.pairs):
+        curves, colour = pair.curves, theme.colour(k)
+        (line,) = ax.plot(curves.r_nm, curves.g, color=colour, lw=1.2)
+        ax.fill_between(curves.r_nm, *curves.g_ci95.T, color=colour, alpha=0.25, lw=0)
+        dashed_colour = colour if len(result.pairs) > 1 else theme.foreground
+        (dashed,) = ax.plot(curves.r_nm, curves.background, color=dashed_colour, lw=0.9, ls="--")
+        entries.append((line, escaped(" × ".join(map(_shortened, pair.channels)))))
+    ax.set_xlim(0, max(pair.curves.r_nm[-1] for pair in result.pairs))
+    ax.set_ylim(0, 1.3 * max(1, *(pair.curves.g.max() for pair in result.pairs)))
+    style_axes(ax, theme, xlabel="Distance r (nm)", ylabel="Cross-correlation g(r)")
+    legend(ax, theme, [*entries, (dashed, "Local background")], **_ABOVE | {"ncols": 1})
+
+
+def _shortened(name: str) -> str:
+    """Files of one cell differ mostly at the end of their names."""
+    return name if len(name) <= _LONGEST_NAME else f"…{name[1 - _LONGEST_NAME :]}"
 
 
 def _shortest_nm(result: Structure) -> float:

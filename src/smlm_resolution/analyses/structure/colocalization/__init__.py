@@ -1,0 +1,1 @@
+"""Do two colours meet? Their cross-correlation, judged against its local background."""
