@@ -45,9 +45,10 @@ _USUAL_SIZE_SIGMAS = 3.0
 
 @dataclass(frozen=True, eq=False)
 class Absence:
-    """The sizes that are ruled out, and the distances between molecules that they cover."""
+    """The sizes that are ruled out, the usual one among them, and the distances that they cover."""
 
     excesses: list[Excess]
+    usual: Excess
     resolved_nm: tuple[float, float]
     lasting_peak: bool
 
@@ -83,34 +84,28 @@ def prove_absence(
         few = one.limit_nm2 * partners_per_nm2 < _MOST_PARTNERS_MISSED
         return few or one.limit_nm2 * one.height_per_nm2 < _MOST_EXCESS_MISSED
 
-    if not _has_usual_size(proven := ruled_out(excesses, is_low), spread):
+    if not (usual := _usual_size(proven := ruled_out(excesses, is_low), spread)):
         raise too_few()
     # Motion that nothing measured could have blurred clusters away. A narrow peak at long lags shows that it
     # did not. Without one, only the lags at which the repeats show the blur can prove anything.
     if lower_bound and long[0] < errors.margin(long, _PEAK_CHANCE):
-        tracked = curves.curve(curves.tracked)
-        proven = ruled_out(with_higher_limits(excesses, scan(tracked, spread)), is_low)
-        # These lags have only the blur of the repeats, so they show smaller clusters than the long ones.
-        sharper = scan(
-            tracked, replace(spread, sigma_nm=min(spread.sigma_nm, _TRACKED_BLUR * spread.fitted_sigma_nm))
-        )
-        if not _has_usual_size(proven, spread) or any(one.evidence > 1 for one in sharper):
+        spread = replace(spread, sigma_nm=min(spread.sigma_nm, _TRACKED_BLUR * spread.fitted_sigma_nm))
+        excesses, tracked = (scan(curves.curve(lags), spread) for lags in (curves.long, curves.tracked))
+        proven = ruled_out(with_higher_limits(excesses, tracked), is_low)
+        if not (usual := _usual_size(proven, spread)) or any(one.evidence > 1 for one in tracked):
             raise unseen_motion()
     vanished = (long[0] + errors.margin(long)) * partners_per_nm2 < _VANISHED_PARTNERS
     from_zero = vanished and not lower_bound and proven[0].size_nm == excesses[0].size_nm
     # Two molecules of a cluster lie twice its size apart, as a root mean square.
-    return Absence(proven, (0.0 if from_zero else 2 * proven[0].size_nm, 2 * proven[-1].size_nm), lasts)
-
-
-def _has_usual_size(proven: list[Excess], spread: Spread) -> bool:
-    """Whether the sizes that are ruled out are a range, and hold the usual one."""
-    return len(proven) > 1 and usual_size(proven, spread) is not None
-
-
-def usual_size(tests: list[Excess], spread: Spread) -> Excess | None:
-    return next(
-        (one for one in tests if math.isclose(one.size_nm, _USUAL_SIZE_SIGMAS * spread.sigma_nm)), None
+    return Absence(
+        proven, usual, (0.0 if from_zero else 2 * proven[0].size_nm, 2 * proven[-1].size_nm), lasts
     )
+
+
+def _usual_size(proven: list[Excess], spread: Spread) -> Excess | None:
+    """None unless the sizes that are ruled out are a range that holds it."""
+    size_nm = _USUAL_SIZE_SIGMAS * spread.sigma_nm
+    return next((one for one in proven if len(proven) > 1 and math.isclose(one.size_nm, size_nm)), None)
 
 
 def _bleaches(frames: np.ndarray) -> bool:

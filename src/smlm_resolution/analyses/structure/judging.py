@@ -9,7 +9,7 @@ import numpy as np
 
 from smlm_resolution._support.progress import Progress, part
 from smlm_resolution.analyses.structure import refusals
-from smlm_resolution.analyses.structure.absence import prove_absence, usual_size
+from smlm_resolution.analyses.structure.absence import prove_absence
 from smlm_resolution.analyses.structure.calibration import Calibration
 from smlm_resolution.analyses.structure.counting import Curve, LagCurves
 from smlm_resolution.analyses.structure.curves import fitted_curves
@@ -244,10 +244,10 @@ class Evidence:
                 for one in absence.excesses
             ),
         }
-        if density and (usual := usual_size(absence.excesses, spread)):
+        if density:
             fields |= {
-                "neighbours": density * max(usual.area_nm2, 0.0),
-                "neighbours_ci95": (0.0, density * usual.limit_nm2),
+                "neighbours": density * max(absence.usual.area_nm2, 0.0),
+                "neighbours_ci95": (0.0, density * absence.usual.limit_nm2),
             }
         return Judgement(fields | self._shown(fit_parts(self._curve, spread)))
 
