@@ -37,6 +37,9 @@ contributions:
     - id: napari-smlm-resolution.open_study
       title: Compare a folder of cells
       python_name: smlm_resolution.plugin.menus:open_study
+    - id: napari-smlm-resolution.test_clustering
+      title: Test clustering
+      python_name: smlm_resolution.plugin.menus:test_clustering
   writers:
     # With three kinds of layer, it ranks after napari's own writers, which go on saving points and shapes as CSV.
     - command: napari-smlm-resolution.write_table
@@ -46,6 +49,7 @@ contributions:
   menus:
     napari/layers/measure:
       - command: napari-smlm-resolution.resolution
+      - command: napari-smlm-resolution.test_clustering
       - command: napari-smlm-resolution.open_study
     napari/layers/filter:
       - command: napari-smlm-resolution.filter_table

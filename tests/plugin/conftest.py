@@ -307,14 +307,15 @@ def gate(monkeypatch):
         reached, open, left = threading.Event(), threading.Event(), threading.Event()
         runs = 0
 
-    def held(inputs, progress):
+    def held(*arguments):
+        progress = arguments[-1]
         assert threading.current_thread() is not threading.main_thread()
         Gate.runs += 1
         Gate.reached.set()
         try:
             while not Gate.open.wait(0.005):
                 progress(0.4, "Counting pairs")
-            yield from real(inputs, progress)
+            yield from real(*arguments)
         finally:
             Gate.left.set()
 

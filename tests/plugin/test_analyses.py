@@ -148,6 +148,18 @@ def test_each_page_shows_and_saves_its_result(user, run, save, locs, unclipped):
     assert user.workspace.zoom.look.frames is None
 
 
+def test_structure_uses_the_estimates_region_and_filters(user, run, unclipped):
+    user.add(sr.simulate(structure="clusters", photophysics="palm", field_nm=20_000).locs)
+    user.box(0, 0, 20_000, 15_000)
+    user.dock.settings.fields["frames"].value = "0:15000"
+    page = run("Structure")
+    assert user.dock.structure.is_open and page.result.clustered and page.result.verdict in user.reads()
+    assert (page.result.region.area, page.result.settings.frames) == (20_000 * 15_000, (0, 15_000))
+    unclipped(page.canvas.figure)
+    user.workspace.regions.choose(None)
+    assert "Out of date" in user.reads()
+
+
 def test_a_figure_of_the_paper_needs_no_table(user, run, tmp_path):
     user.dock.pages["Paper"].choice.value = "S1"
     page = run("Paper")

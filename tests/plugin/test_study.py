@@ -109,6 +109,7 @@ def test_run_all_stops_goes_on_and_compares(user, study, folder, qtbot):
     assert treated["sigma_xy_nm"] > control["sigma_xy_nm"] == user.workspace.result.sigma_xy_nm
     assert "too few cells to tell" in user.reads() and study.conditions.canvas.figure.axes[0].has_data()
     assert (folder / "study" / "report.html").exists()
+    assert study.body.widget().width() <= study.body.viewport().width()
 
     choose(user, 1)
     row = study.cells.list.topLevelItem(1)

@@ -103,6 +103,11 @@ def test_a_difference_in_blur_or_blinking_is_a_warning_if_it_matters(measure, co
     assert not (warned(tight, tight * 1.02) or warned([10], [11]) or warned([5, 10, 15], [8, 13, 18]))
 
 
+def test_blur_that_only_lower_bounds_show_is_a_warning_too():
+    found = result(*cells("control", [9.9, 10, 10.1]), *cells("drug", [15, 16, 17], bound=True))
+    assert found.comparisons[0]["difference"] is None and "may differ in blur" in found.warnings[0].message
+
+
 def test_other_filters_other_channels_and_unnamed_days_are_warnings():
     alike = [*cells("control", [9, 10, 11]), *cells("drug", [9, 10, 11])]
     assert codes(*alike) == []

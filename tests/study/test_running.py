@@ -178,12 +178,29 @@ def test_every_analysis_of_one_table_gives_a_measure(run, tmp_path):
     result = run(tmp_path, analyses=analyses, joint=False, min_points=8)
     assert not result.problems
     outcomes = result.states[0].whole.outcomes
-    assert set(outcomes) == set(MEASURING) and all(outcome.values for outcome in outcomes.values())
+    assert set(outcomes) == set(MEASURING) and all(
+        outcome.values or outcome.answers for outcome in outcomes.values()
+    )
     assert result.cells[0]["separation_nm"] == pytest.approx(50, rel=0.1)
     assert (sr.load(outcomes["frc"].file).block_frames, sr.load(outcomes["rulers"].file).min_points) == (
         400,
         8,
     )
+
+
+def test_clustering_is_compared_and_its_curves_are_averaged(run, tmp_path):
+    for condition, structure in (("control", "membrane"), ("treated", "clusters")):
+        locs = sr.simulate(structure=structure, photophysics="palm", n_localizations=40_000).locs
+        sr.export(locs, tmp_path / condition / "cell.parquet")
+    result = run(tmp_path, analyses="structure", joint=False, localizations_per_molecule=5)
+    control, treated = result.cells
+    assert (control["clustered"], treated["clustered"], control["cluster_sigma_nm"]) == (False, True, None)
+    assert abs(control["pair_excess"]) < 0.1 and treated["pair_excess"] > 2 and treated["neighbours"] > 1
+    assert treated["cluster_sigma_nm"] == pytest.approx(30, rel=0.2)
+    assert "0 of 1 cells in control; 1 of 1 cells in treated" in result.summary
+    ((flat, peaked),) = result.curves.values()
+    assert np.nanmedian(flat.g) == pytest.approx(1, abs=0.05) and np.nanmax(peaked.g) > 3
+    assert [row["clustered"] for row in rows(result)] == ["no", "yes"]
 
 
 @pytest.mark.parametrize("name", ["cells.csv", "report.html"])

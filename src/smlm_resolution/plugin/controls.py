@@ -22,6 +22,11 @@ from qtpy.QtWidgets import (
 )
 
 PICTURES = "PNG (*.png);;PDF (*.pdf);;SVG (*.svg)"
+MAIN_BUTTON = (
+    "QPushButton { background: #3f5fc9; color: white; font-weight: 600; padding: 4px 18px; }"
+    "QPushButton:hover { background: #4d6fe0; } QPushButton:pressed { background: #334da6; }"
+    "QPushButton:disabled { background: rgba(128, 128, 128, 50); color: gray; }"
+)
 TICK_BOXES = "QAbstractItemView::indicator:unchecked { border: 1px solid gray; }"
 """A style for lists, whose empty boxes napari's own leaves unseen."""
 # Translucent, so that the theme's own text colour is legible on them.
@@ -82,11 +87,7 @@ def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
 def main_button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
     """The button that most users want next."""
     widget = button(text, tooltip, action)
-    widget.native.setStyleSheet(
-        "QPushButton { background: #3f5fc9; color: white; font-weight: 600; padding: 4px 18px; }"
-        "QPushButton:hover { background: #4d6fe0; } QPushButton:pressed { background: #334da6; }"
-        "QPushButton:disabled { background: rgba(128, 128, 128, 50); color: gray; }"
-    )
+    widget.native.setStyleSheet(MAIN_BUTTON)
     return widget
 
 

@@ -19,6 +19,10 @@ def align_colours() -> None:
     _dock().show_analysis("align")
 
 
+def test_clustering() -> None:
+    _dock().show_analysis("structure")
+
+
 def open_study() -> None:
     _dock().study.choose_folder()
 

@@ -60,6 +60,10 @@ class WordsAbove(QWidget):
         )
         height = max(min(needed, room.height() - self._plot.minimumHeight() - _GAP), 0)
         self.area.setGeometry(room.x(), room.y(), room.width(), height)
+        bars = Qt.ScrollBarPolicy
+        self.area.setVerticalScrollBarPolicy(
+            bars.ScrollBarAsNeeded if height < needed else bars.ScrollBarAlwaysOff
+        )
         self._plot.setGeometry(room.adjusted(0, height + _GAP, 0, 0))
 
 

@@ -6,7 +6,7 @@ from itertools import combinations
 from pathlib import PurePosixPath
 
 from smlm_resolution.sample.result import Diagnosis
-from smlm_resolution.studies.comparing import ConditionComparison, unit_name
+from smlm_resolution.studies.comparing import ConditionComparison, compared, unit_name
 from smlm_resolution.studies.measures import BLUR, REPEATS
 from smlm_resolution.studies.survey import CellState
 
@@ -56,18 +56,26 @@ def _incomplete(states: Sequence[CellState]) -> Iterator[Diagnosis]:
 
 def _confounded(comparisons: Sequence[ConditionComparison]) -> Iterator[Diagnosis]:
     kinds = {BLUR: ("blur", "⟨σxy⟩ is"), REPEATS: ("blinking", "The repeats of a localization are")}
-    for one in comparisons:
-        if one.measure in kinds and one.difference.value and one.reference.mean and one.differs is not False:
-            share = one.difference.value / abs(one.reference.mean)
-            if abs(share) >= (_LEAST_PROVEN_SHARE if one.differs else _LEAST_UNPROVEN_SHARE):
-                kind, subject = kinds[one.measure]
-                yield Diagnosis(
-                    f"{kind}-differs",
-                    f"The conditions {'' if one.differs else 'may '}differ in {kind}. {subject} "
-                    f"{abs(share):.0%} {'higher' if share > 0 else 'lower'} in {one.group.condition} than in "
-                    f"{one.reference.condition}. That can look like a difference in clustering, so check "
-                    "that the samples were labelled and imaged alike.",
-                )
+    for one in (one for one in comparisons if one.measure in kinds):
+        (kind, subject), proven = kinds[one.measure], _share_that_matters(one)
+        (with_bounds,) = compared(one.measure, [one.reference.with_bounds(), one.group.with_bounds()])
+        if share := proven or _share_that_matters(with_bounds):
+            yield Diagnosis(
+                f"{kind}-differs",
+                f"The conditions {'' if proven and one.differs else 'may '}differ in {kind}. {subject} "
+                f"{abs(share):.0%} {'higher' if share > 0 else 'lower'} in {one.group.condition} than in "
+                f"{one.reference.condition}{'' if proven else ', if lower bounds are counted'}. That can "
+                "look like a difference in clustering, so check that the samples were labelled and imaged "
+                "alike.",
+            )
+
+
+def _share_that_matters(one: ConditionComparison) -> float:
+    """The difference as a share of the reference's mean, or 0 if it is not worth a warning."""
+    if one.differs is False or not one.difference.value or not one.reference.mean:
+        return 0
+    share = one.difference.value / abs(one.reference.mean)
+    return share * (abs(share) >= (_LEAST_PROVEN_SHARE if one.differs else _LEAST_UNPROVEN_SHARE))
 
 
 def _lower_bounds(counted: Sequence[CellState]) -> Iterator[Diagnosis]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,12 @@ class Group:
     @property
     def n_lower_bounds(self) -> int:
         return sum(bool(value.lower_bound) for _, value in self.cells)
+
+    def with_bounds(self) -> "Group":
+        """As if the lower bounds were values. This serves only to raise a doubt, never as a result."""
+        return replace(
+            self, units=unit_means((unit_key(cell, self.unit), v.number) for cell, v in self.cells)
+        )
 
 
 @dataclass(frozen=True)

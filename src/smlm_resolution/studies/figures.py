@@ -79,10 +79,8 @@ def _draw_measure(
     style_axes(dots, theme, ylabel=f"{MEAN_SIGMA_XY} (nm)" if measure == BLUR else label)
     for ax in differences:
         _draw_differences(ax, comparisons, theme)
-        against = escaped(
-            textwrap.shorten(groups[0].condition, 24, placeholder="…").strip("…") or "the reference"
-        )
-        style_axes(ax, theme, ylabel=f"Difference from {against}" + f" ({measure.unit})" * bool(measure.unit))
+        name = "Difference" + f" ({measure.unit})" * bool(measure.unit)
+        style_axes(ax, theme, xlabel=f"against {_wrapped(groups[0].condition)}", ylabel=name)
 
 
 def _draw_dots(ax: Axes, groups: Sequence[Group], theme: Theme) -> None:

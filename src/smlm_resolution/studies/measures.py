@@ -52,6 +52,9 @@ class Curve:
 BLUR = Measure("sigma_xy_nm", "⟨σxy⟩")
 REPEATS = Measure("repeats", "Repeats of a localization")
 
+ANSWERS = {True: "yes", False: "no", None: "cannot tell"}
+
+_CLOSE_NM = 100
 _Found = Iterator[tuple[Measure, Value]]
 
 
@@ -65,7 +68,25 @@ def values_of(result: Any) -> dict[Measure, Value]:
 
 def curves_of(result: Any) -> dict[str, Curve]:
     """The result's g(r) curves that can be averaged over cells, each under the title of its plot."""
-    return {}
+    if result.analysis == "structure" and result.clustered is not None:
+        return {"g(r) without repeats, over its background": _over_background(result)}
+    pairs = _judged_pairs(result) if result.analysis == "colocalize" else {}
+    return {
+        f"g(r) of {a} and {b}, over its background": _over_background(pair) for (a, b), pair in pairs.items()
+    }
+
+
+def answers_of(result: Any) -> dict[Measure, bool | None]:
+    """The result's answers of yes or no. None is "cannot tell"."""
+    if result.analysis == "structure":
+        return {Measure("clustered", "Clustered"): result.clustered}
+    pairs = (
+        {tuple(sorted(one.channels)): one for one in result.pairs} if result.analysis == "colocalize" else {}
+    )
+    return {
+        Measure(f"colocalized_{a}_{b}", f"Channels {a} and {b} colocalized"): pair.colocalized
+        for (a, b), pair in pairs.items()
+    }
 
 
 def repeats(result: Estimate) -> float:
@@ -147,6 +168,35 @@ def _rulers(result: Any) -> _Found:
     yield Measure("separation_nm", "Separation in a ruler"), _with_error(result.separation_nm, result.se_nm)
 
 
+def _structure(result: Any) -> _Found:
+    curves = result.curves
+    if result.clustered is not None and curves.r_nm[-1] >= _CLOSE_NM:
+        # Unlike the clusters' size, every cell has this, whether it is called clustered or not.
+        ring_areas = curves.r_nm * np.gradient(curves.r_nm) * (curves.r_nm < _CLOSE_NM)
+        excess = float(curves.g @ ring_areas / (curves.background @ ring_areas) - 1)
+        yield Measure("pair_excess", f"Excess of pairs within {_CLOSE_NM} nm"), Value(excess)
+    size = Value(result.cluster_sigma_nm, result.cluster_sigma_ci95_nm)
+    yield Measure("cluster_sigma_nm", "Cluster size in clustered cells"), size
+    yield Measure("neighbours", "Neighbours of a molecule"), Value(result.neighbours, result.neighbours_ci95)
+
+
+def _colocalize(result: Any) -> _Found:
+    for (a, b), pair in _judged_pairs(result).items():
+        measure = Measure(f"enrichment_{a}_{b}", f"Enrichment of channels {a} and {b}")
+        yield measure, Value(pair.enrichment, pair.enrichment_ci95)
+
+
+def _judged_pairs(result: Any) -> dict[tuple[str, ...], Any]:
+    """By their channels' names, in an order that all cells share."""
+    return {tuple(sorted(pair.channels)): pair for pair in result.pairs if pair.colocalized is not None}
+
+
+def _over_background(judged: Any) -> Curve:
+    """A cell's outline raises g at all distances. Below the shortest that is resolved, g means nothing."""
+    curves, shortest = judged.curves, judged.resolved_nm[0] if judged.resolved_nm else 0
+    return Curve(curves.r_nm, np.where(curves.r_nm >= shortest, ratio(curves.g, curves.background), np.nan))
+
+
 def _leading_lengths(result: Any) -> _Found:
     """For an analysis that is not listed here: the lengths that open its JSON."""
     for key in result.leading_keys:
@@ -165,4 +215,6 @@ _MEASURES: dict[str, Callable[[Any], _Found]] = {
     "blinking": _blinking,
     "frc": _frc,
     "rulers": _rulers,
+    "structure": _structure,
+    "colocalize": _colocalize,
 }

@@ -13,7 +13,7 @@ from smlm_resolution.report.wording import CITATION
 from smlm_resolution.studies.cautions import listed
 from smlm_resolution.studies.comparing import decimals, unit_name
 from smlm_resolution.studies.figures import StudyPlot
-from smlm_resolution.studies.measures import Value
+from smlm_resolution.studies.measures import ANSWERS, Value
 from smlm_resolution.studies.summary import StudyResult
 from smlm_resolution.table.filters import describe
 
@@ -31,6 +31,7 @@ def page(result: StudyResult, pictures: Sequence[tuple[StudyPlot, bytes]]) -> st
         name=result.study.folder.name,
         pictures=[(plot, base64.b64encode(png).decode()) for plot, png in pictures],
         quoted=quoted,
+        answers=ANSWERS,
         methods=methods(result),
         citation=CITATION,
         notes=_notes(result),
@@ -107,7 +108,11 @@ def _notes(result: StudyResult) -> list[tuple[str, str]]:
     for state in result.states:
         for part in (state.whole, *state.regions.values()):
             notes = [note for outcome in part.outcomes.values() for note in outcome.notes]
-            for text in (*(f"Warning ({one.code}): {one.message}" for one in part.warnings), *notes):
+            for text in (
+                *(f"Warning ({one.code}): {one.message}" for one in part.warnings),
+                *part.undecided,
+                *notes,
+            ):
                 cells.setdefault(text, {})[state.name] = None
     return [
         ("All cells" if len(own) == len(result.states) else listed(own), text) for text, own in cells.items()

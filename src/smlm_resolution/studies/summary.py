@@ -52,6 +52,28 @@ class StudyResult:
         return list(dict.fromkeys([BLUR, *(measure for part in parts for measure in part.values)]))
 
     @cached_property
+    def questions(self) -> list[Measure]:
+        """Those that are answered with yes or no in each cell."""
+        parts = (part for state in self.states for part in (state.whole, *state.regions.values()))
+        return list(dict.fromkeys(question for part in parts for question in part.answers))
+
+    @property
+    def tallies(self) -> list[str]:
+        """For each question, how many cells of each condition say yes."""
+        lines = []
+        for question in self.questions:
+            counts = []
+            for condition in self.study.conditions:
+                own = [
+                    one.whole.answers for one in self.states if one.counts and one.cell.condition == condition
+                ]
+                said = Counter(answers[question] for answers in own if question in answers)
+                unsure = f" ({said[None]} cannot tell)" * bool(said[None])
+                counts.append(f"{said[True]} of {said.total()} cells in {condition}{unsure}")
+            lines += [f"{question.label}: {'; '.join(counts)}."] * bool(counts)
+        return lines
+
+    @cached_property
     def groups(self) -> dict[Measure, list[Group]]:
         """For each measure, every condition's values, the reference first."""
         return {measure: groups_of(self.states, self.study.conditions, measure) for measure in self.measures}
@@ -85,7 +107,8 @@ class StudyResult:
     @property
     def findings(self) -> list[str]:
         """Each comparison in words."""
-        return [one.verdict for one in self.compared] or ["A comparison needs cells in two conditions."]
+        verdicts = [one.verdict for one in self.compared] or ["A comparison needs cells in two conditions."]
+        return [*verdicts, *self.tallies]
 
     @property
     def notes(self) -> list[str]:
@@ -147,6 +170,7 @@ class StudyResult:
             value = values.get(measure)
             found |= {measure.key: value and value.number, measure.interval_key: value and value.ci95}
             found[measure.bound_key] = value and bool(value.lower_bound)
+        found |= {question.key: part.answers.get(question) for question in self.questions}
         return found | {
             "n_localizations": estimate and estimate.n_localizations,
             "area_um2": estimate and estimate.area_um2,

@@ -12,7 +12,7 @@ from smlm_resolution.batch.finding import FoundTable, with_neighbours
 from smlm_resolution.batch.remote import STAMP_IS_SURE, reason, stamp
 from smlm_resolution.report.folder import load
 from smlm_resolution.sample.result import Diagnosis
-from smlm_resolution.studies.measures import Curve, Measure, Value, curves_of, values_of
+from smlm_resolution.studies.measures import Curve, Measure, Value, answers_of, curves_of, values_of
 from smlm_resolution.studies.model import Cell, Region, Study
 from smlm_resolution.studies.plans import Plan, plan_for, regions_of
 from smlm_resolution.studies.results import CellResults, MeasuredTable, table_hash
@@ -39,6 +39,7 @@ class Outcome:
     n_localizations: int
     area_um2: float
     origins: frozenset[str]
+    answers: dict[Measure, bool | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,17 @@ class Measured:
     @property
     def values(self) -> dict[Measure, Value]:
         return {measure: v for outcome in self.outcomes.values() for measure, v in outcome.values.items()}
+
+    @property
+    def answers(self) -> dict[Measure, bool | None]:
+        return {
+            question: one for outcome in self.outcomes.values() for question, one in outcome.answers.items()
+        }
+
+    @property
+    def undecided(self) -> list[str]:
+        """The finding of each analysis that cannot tell, which says why."""
+        return [outcome.finding for outcome in self.outcomes.values() if None in outcome.answers.values()]
 
     @property
     def curves(self) -> dict[str, Curve]:
@@ -208,4 +220,5 @@ def _loaded(file: Path, stamp: tuple[int, ...]) -> Outcome:
         result.n_localizations,
         result.region.area / 1e6,
         frozenset(filter(None, [result.source.sha256, *(step.input_sha256 for step in result.history)])),
+        answers_of(result),
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 from smlm_resolution._support.spelling import spelled
 from smlm_resolution._support.spreadsheet import csv_bytes
-from smlm_resolution.studies.measures import Value
+from smlm_resolution.studies.measures import ANSWERS, Value
 from smlm_resolution.studies.summary import StudyResult
 from smlm_resolution.studies.survey import CellState, Measured
 
@@ -36,6 +36,8 @@ def table_bytes(result: StudyResult) -> bytes:
                     yield measure.interval_key.replace("_ci95", f"_ci95_{word}"), end
             if measure in with_bound:
                 yield measure.bound_key, value and value.lower_bound
+        for question in result.questions:
+            yield question.key, ANSWERS[part.answers[question]] if question in part.answers else None
         yield "n_localizations", estimate and estimate.n_localizations
         yield "area_um2", estimate and estimate.area_um2
         for measure in result.measures:

@@ -1,6 +1,7 @@
 """An analysis's page, built from its declaration."""
 
 import json
+import textwrap
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -21,7 +22,7 @@ from smlm_resolution.plugin import saving
 from smlm_resolution.plugin.analyses.layers import ResultLayers, layer_for
 from smlm_resolution.plugin.analyses.other_tables import OtherTables
 from smlm_resolution.plugin.canvas import Canvas
-from smlm_resolution.plugin.controls import PICTURES, Text, button, file_name, form, row, stack
+from smlm_resolution.plugin.controls import MAIN_BUTTON, PICTURES, Text, button, file_name, form, row, stack
 from smlm_resolution.plugin.fields import control_for, in_dock_words, show_unit, show_value, value_of
 from smlm_resolution.plugin.plots import plot_of
 from smlm_resolution.plugin.results import Entry, dealt_with
@@ -67,7 +68,7 @@ class Page(QWidget):
             Text(tint="warning"),
             Text(),
         )
-        self.canvas = Canvas(workspace.viewer, "\n".join(self.about.split(", ", 1)))
+        self.canvas = Canvas(workspace.viewer, textwrap.fill(self.about, 50))
         self._form = form(*self.fields.values())
         self.others = OtherTables(workspace, self.takes_versions) if analysis.least_tables else None
         self.unfolded = CheckBox(text="Options", tooltip="Show the options. The defaults suit most tables.")
@@ -96,10 +97,12 @@ class Page(QWidget):
         entry, _ = self.on_show()
         return entry and entry.result
 
-    def hold_start(self) -> None:
+    def hold_start(self, *, chief: bool = False) -> None:
         """Show `start` on the page itself, for a step that has no place for it."""
         layout: Any = self.buttons.layout()
-        layout.insertWidget(1, self.start.native)
+        layout.insertWidget(0 if chief else 1, self.start.native)
+        if chief:
+            self.start.native.setStyleSheet(MAIN_BUTTON)
 
     def on_show(self) -> tuple[Entry | None, str]:
         return self.workspace.on_show(self.analysis.name)

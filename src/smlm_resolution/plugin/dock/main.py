@@ -20,6 +20,7 @@ from smlm_resolution.plugin.dock.improve_step import ImproveStep
 from smlm_resolution.plugin.dock.more_step import MoreStep
 from smlm_resolution.plugin.dock.opener import Opener
 from smlm_resolution.plugin.dock.region_step import RegionStep
+from smlm_resolution.plugin.dock.structure_step import StructureStep
 from smlm_resolution.plugin.dock.study_step import StudyStep
 from smlm_resolution.plugin.dock.table_step import TableStep
 from smlm_resolution.plugin.dock.view_step import ViewStep
@@ -48,6 +49,7 @@ class ResolutionDock(QWidget):
         self.view = ViewStep(workspace)
         self.region = RegionStep(workspace, self.opener)
         self.estimate = EstimateStep(workspace)
+        self.structure = StructureStep(workspace)
         self.improve = ImproveStep(workspace)
         self.compare = CompareStep(workspace)
         self.more = MoreStep(workspace)
@@ -57,7 +59,7 @@ class ResolutionDock(QWidget):
             self.estimate.settings,
             self.compare.saved,
         )
-        self.pages = self.improve.pages | self.compare.pages | self.more.pages
+        self.pages = self.structure.pages | self.improve.pages | self.compare.pages | self.more.pages
         self.study = StudyStep(workspace, self.opener, list(self.pages.values()))
         self.table.place(self.study.arrows, self.study.open.native, self.study.offer.native)
         steps = (
@@ -65,6 +67,7 @@ class ResolutionDock(QWidget):
             self.view,
             self.region,
             self.estimate,
+            self.structure,
             self.improve,
             self.compare,
             self.more,
@@ -159,7 +162,7 @@ class ResolutionDock(QWidget):
 
     def show_analysis(self, name: str) -> None:
         title = ANALYSES[name].title
-        steps: list[Any] = [self.improve, self.compare, self.more]
+        steps: list[Any] = [self.structure, self.improve, self.compare, self.more]
         step = next((step for step in steps if title in step.pages), None)
         self.estimate.open_page() if step is None else step.show_page(title)
 

@@ -11,10 +11,11 @@ from smlm_resolution.plugin.analyses.page import Page
 from smlm_resolution.plugin.analyses.paper import PaperPage
 from smlm_resolution.plugin.controls import combo, row
 from smlm_resolution.plugin.dock.compare_step import COMPARING
+from smlm_resolution.plugin.dock.structure_step import STRUCTURE
 from smlm_resolution.plugin.steps import Step, scrolling
 from smlm_resolution.plugin.workspace import Workspace
 
-_OWN_STEPS = ("estimate", *MENDING, *COMPARING)
+_OWN_STEPS = ("estimate", *STRUCTURE, *MENDING, *COMPARING)
 
 
 class MoreStep(Step):

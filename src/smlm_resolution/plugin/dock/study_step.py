@@ -14,12 +14,10 @@ from smlm_resolution._support.progress import Progress
 from smlm_resolution.batch.dispatch import Dispatcher
 from smlm_resolution.options.study import FILE, REPORT, TABLE
 from smlm_resolution.plugin.controls import (
-    Line,
     Text,
     button,
     choose_path,
     main_button,
-    plain_tooltip,
     row,
     stack,
     tabs,
@@ -73,14 +71,12 @@ class StudyStep(Step):
         self.menu = QMenu(self.more.native)
         self.menu.aboutToShow.connect(self._fill_menu)
         self.more.native.setMenu(self.menu)
-        self.count, self.welcome = Line(), Text(_ABOUT)
+        self.welcome = Text(_ABOUT)
         self.status, self.running, self.saving = Status(), Status(), Status()
         self.tabs = tabs(
             (self.cells, "Cells", "Each cell, with its regions."),
             (self.conditions, "Conditions", "The differences between the conditions."),
         )
-        self.tabs.setCornerWidget(self.count)
-        self.count.setMinimumWidth(290)
         self._filler = QWidget()
         parts = self.saving, self.status, self.running, self.welcome, self._filler, self.tabs
         body: Any = stack(QWidget(), *parts, stretch=len(parts) - 1, margin=2)
@@ -125,10 +121,6 @@ class StudyStep(Step):
         self.run.enabled = self.analyses.button.enabled = result is not None
         self.run.text = "Stop" if self.running.job.busy else "Run all"
         self.report.enabled = result is not None and not self.running.job.busy
-        self.count.setText(result.progress if result else "")
-        self.count.setToolTip(
-            plain_tooltip(f"{result.progress}. It is saved in {result.file}") if result else ""
-        )
         for widget, wanted in (
             (self.tabs, True),
             (self.arrows, True),

@@ -33,6 +33,9 @@ class AnalysesMenu(QObject):
             if isinstance(page, Page) and page.analysis.name in MEASURING
         }
         self.menu = QMenu(self.button.native)
+        self.menu.setStyleSheet(
+            "QMenu::indicator:unchecked { border: 1px solid gray; width: 9px; height: 9px; }"
+        )
         self.menu.aboutToShow.connect(self._fill)
         self.button.native.setMenu(self.menu)
         for page in self._pages.values():

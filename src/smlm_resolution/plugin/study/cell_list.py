@@ -126,14 +126,14 @@ def _cell_row(item: QTreeWidgetItem) -> QTreeWidgetItem:
 
 
 def _texts(state: CellState) -> tuple[str, ...]:
-    number = _number(state.whole) if state.status in ("ok", "not run") else ""
-    pending = " …" * (state.status == "not run")
-    last = number + pending if number else state.status.capitalize()
+    number = "" if state.status == "left out" else _number(state.whole)
+    others = {"not run": " …", "failed": ", partly failed"}.get(state.status, "")
+    last = number + others if number else state.status.capitalize()
     return state.name, state.cell.condition, state.cell.replicate or "", last
 
 
 def _region_texts(name: str, part: Measured) -> tuple[str, ...]:
-    return name, "", "", "Failed" if part.failures else _number(part)
+    return name, "", "", _number(part) or "Failed" * bool(part.failures)
 
 
 def _number(part: Measured) -> str:

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QLabel, QWidget
 from smlm_resolution._support.errors import InputError
 from smlm_resolution._support.progress import Progress
 from smlm_resolution.io.readers import MissingInformation
-from smlm_resolution.plugin.controls import Text, button, choose_path, row, stack
+from smlm_resolution.plugin.controls import Line, Text, button, choose_path, plain_tooltip, row, stack
 from smlm_resolution.plugin.dock.opener import Opener
 from smlm_resolution.plugin.fields import in_dock_words
 from smlm_resolution.plugin.status import Status
@@ -38,6 +38,7 @@ class CellsPage(QWidget):
         self._session, self._shown = workspace.helper(StudySession), workspace.helper(ShownCell)
         self._left_out: set[str] = set()
         self.list, self.status, self.about = CellList(), Status(), Text(tint="notice")
+        self.count = Line()
         self.reason = LineEdit(tooltip="Why the cell is left out. The report gives this reason.")
         self.reason.native.setPlaceholderText("such as: out of focus")
         self._reason_row = row(QLabel("Left out because"), self.reason, stretch=1)
@@ -47,7 +48,15 @@ class CellsPage(QWidget):
         self.remove = button("Remove cell", "Take this cell out of the study.", self._remove)
         self._missing_row = row(self.find_table, self.remove, QWidget(), stretch=2)
         stack(
-            self, self.list, self.status, self.about, self._missing_row, self._reason_row, stretch=0, margin=2
+            self,
+            self.list,
+            self.count,
+            self.status,
+            self.about,
+            self._missing_row,
+            self._reason_row,
+            stretch=0,
+            margin=2,
         )
         self._refresh()
         self.list.chosen.connect(self.show_cell)
@@ -98,10 +107,13 @@ class CellsPage(QWidget):
         return self._session.state(self.list.current_id)
 
     def _refresh(self) -> None:
-        if self._session.result is None:
+        if (result := self._session.result) is None:
             self.status.job.cancel()
             self.status.clear()
-        self.list.show_states(self._session.result.states if self._session.result else ())
+        else:
+            self.count.setText(result.progress)
+            self.count.setToolTip(plain_tooltip(f"{result.progress}. The study is saved in {result.file}"))
+        self.list.show_states(result.states if result else ())
         self._show_about()
 
     def _show_about(self) -> None:

@@ -64,7 +64,7 @@ class ConditionsPage(QWidget):
             self.canvas.plot(None)
             return
         own = [one.verdict for one in result.compared if one.measure.key == plot.name]
-        self.verdicts.say("\n".join(own if result.compared else result.findings))
+        self.verdicts.say("\n".join([*own, *result.tallies] if result.compared else result.findings))
         outcomes = [(one.cell, one.whole.outcomes) for one in result.states]
         if (plotted := (plot.name, result.study.conditions, outcomes)) != self._plotted:
             self._plotted = plotted
