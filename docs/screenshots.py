@@ -7,12 +7,14 @@ import io
 import tempfile
 from pathlib import Path
 
+import napari.settings
 import numpy as np
 import polars as pl
 from PIL import Image
 from qtpy.QtCore import QBuffer, QEventLoop, QTimer
 from qtpy.QtWidgets import QWidget
 
+import smlm_resolution as sr
 from smlm_resolution.plugin.dock.main import ResolutionDock
 from smlm_resolution.plugin.launch import new_viewer
 from smlm_resolution.plugin.preferences import PLUGIN
@@ -80,6 +82,7 @@ def main() -> None:
         [(corner + CELL) * locs.x.max() for corner in np.mgrid[:2, :3].reshape(2, -1).T * STEP]
     )
     dock.estimator.each.value = True
+    dock.compare.show_page()
     dock.estimator.estimate()
     save(dock, "shapes", window)
 
@@ -100,9 +103,43 @@ def main() -> None:
         pl.DataFrame(pixels).write_csv(path, float_precision=3)
         dock.opener.open(path)
         save(dock, "question", dock, height=380)
+        dock.opener.form.dismiss.native.click()
+
+    viewer.layers.clear()
+    workspace.zoom.set_look(colour="density")
+    with tempfile.TemporaryDirectory() as folder:
+        show_study(dock, Path(folder))
     viewer.close()
+
+
+def show_study(dock: ResolutionDock, folder: Path) -> None:
+    rng, study = np.random.default_rng(0), dock.study
+    for condition, nm in (("control", 10), ("treated", 12)):
+        for k in range(1, 5):
+            scene = {"structure": "clusters", "photophysics": "palm", "field_nm": 12_000, "density": 3}
+            made = sr.simulate(**scene, precision_nm=rng.normal(nm, 0.5), seed=rng.integers(1000))
+            sr.export(made.locs, folder / condition / f"cell{k}.csv")
+    study.open_study(folder)
+    settle(dock)
+    dock.workspace.regions.draw()
+    dock.workspace.regions.layer.add_ellipses(
+        [(CELL * (2, 1.4) + (0, left)) * 12_000 for left in (0.03, 0.52)]
+    )
+    study.analyses.choose("structure", True)
+    study.run.native.click()
+    save(dock, "conditions", dock)
+    study.tabs.setCurrentWidget(study.cells)
+    save(dock, "study", dock.window())
+    dock.structure.open_page()
+    save(dock, "structure", dock.window())
+    study.session.close()
+    settle(dock)
 
 
 if __name__ == "__main__":
     IMAGES.mkdir(exist_ok=True)
-    main()
+    # Leave the user's own settings alone.
+    with tempfile.TemporaryDirectory() as settings:
+        napari.settings._CFG_PATH = Path(settings) / "settings.yaml"
+        napari.settings.get_settings(napari.settings._CFG_PATH)
+        main()

@@ -1,6 +1,8 @@
 """A study in the window: what the user does to a cell is saved, and comes back."""
 
+import gc
 import shutil
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -73,8 +75,11 @@ def test_each_cell_has_its_own_regions_filters_and_results_also_after_reopening(
     result = user.estimate()
     assert listed(study) == [f"{result.sigma_xy_nm:.1f} nm …", "Not run"]
 
+    table = weakref.ref(user.workspace.table)
     user.click("▶")
     user.wait()
+    gc.collect()
+    assert table() is None
     assert [layer.name for layer in user.viewer.layers] == ["treated/cell1", "treated/cell1 points"]
     assert user.workspace.inputs().roi() is None and user.workspace.settings.frames is None
     assert not user.workspace.results.entries

@@ -164,7 +164,10 @@ def test_drawn_regions_follow_a_new_pixel_size(run, data, tmp_path, halves):
         asked.file, lambda old: old.changed(ids, lambda cell: redrawn(cell, {}, left, (100, 100)))
     )
     assert study.cells[0].regions == (Region("left", left["left"]),)
-    (cell,) = run(tmp_path / "px", read_options={"pixel_size_nm": 160}).cells
+    shutil.copy(data / "control" / "cell1.geojson", tmp_path / "px" / "a" / "cell.geojson")
+    result = run(tmp_path / "px", read_options={"pixel_size_nm": 160})
+    (cell,) = result.cells
+    assert "edited in the window: a/cell.geojson" in result.summary
     assert cell["n_localizations"] == np.count_nonzero(shapely.intersects_xy(left["left"], locs.x, locs.y))
     assert cell["area_um2"] == pytest.approx(72 * 1.6**2)
 

@@ -24,7 +24,7 @@ A, B, C = (shapely.box(k, 0, k + 1, 1) for k in (0, 2, 4))
 
 @pytest.fixture
 def file(tmp_path):
-    for name in ("a drug/cell1.csv", "WT/day 1/cell1.csv", "WT/day 1/cell[2].csv", "loose.csv"):
+    for name in ("a drug/cell1.csv", "WT/day 1/cell10.csv", "WT/day 1/cell2[a].csv", "loose.csv"):
         (tmp_path / "data" / name).parent.mkdir(exist_ok=True, parents=True)
         (tmp_path / "data" / name).touch()
     return open_study(tmp_path / "data")[0]
@@ -32,9 +32,9 @@ def file(tmp_path):
 
 def test_subfolders_are_conditions_and_a_control_is_the_reference(file):
     study = read_study(file)
-    assert [cell.condition for cell in study.cells] == ["", "WT", "WT", "a drug"]
-    assert study.conditions == ["WT", "a drug"]
-    for pattern, count in {"day 1": 2, "wt\\day 1\\cell[2].csv": 1, "cell1*": 2, "*": 4}.items():
+    assert [cell.condition for cell in study.cells] == ["a drug", "", "WT", "WT"]
+    assert study.conditions == ["WT", "a drug"] and study.cells[-1].file.name == "cell10.csv"
+    for pattern, count in {"day 1": 2, "wt\\day 1\\cell2[a].csv": 1, "cell1*": 2, "*": 4}.items():
         named = choices.with_labels(study, "replicate", {pattern: "x"})
         assert sum(cell.replicate == "x" for cell in named.cells) == count
 

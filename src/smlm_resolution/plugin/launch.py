@@ -21,7 +21,7 @@ def open_viewer(files: Iterable[str | PathLike[str]] = (), demo: bool = False, *
     viewer, dock = new_viewer()
     for file in map(Path, files):
         if file.is_dir() or is_study(file):
-            dock.study.open_study(file)
+            dock.study.open_study(file, read_options)
         else:
             dock.opener.open(file, read_options)
     if demo:

@@ -1,6 +1,7 @@
 """Between a study and the folder of its tables: new tables, and tables that have moved."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -126,7 +127,7 @@ def _moved_to(study: Study, folder: Path, file: Path) -> Study:
 def _with_tables(study: Study, tables: list[Path]) -> Study:
     cells, used = list(study.cells), {cell.file for cell in study.cells}
     ids = {cell.id.lower() for cell in cells}
-    for table in (table for table in tables if table not in used):
+    for table in sorted((table for table in tables if table not in used), key=_natural_order):
         id = result_folder(table, study.folder).name
         while id.lower() in ids:
             id += "_"
@@ -135,6 +136,11 @@ def _with_tables(study: Study, tables: list[Path]) -> Study:
             Cell(id=id, file=table, condition=_subfolder(study, table), preparation=study.for_new_cells)
         )
     return replace(study, cells=tuple(cells))
+
+
+def _natural_order(table: Path) -> list[str]:
+    """cell2 comes before cell10."""
+    return [re.sub(r"\d+", lambda found: found[0].zfill(20), part.lower()) for part in table.parts]
 
 
 def _same_table(study: Study, cell: Cell, file: Path, tables: list[Path]) -> Path | None:

@@ -18,6 +18,13 @@ from smlm_resolution.studies.summary import StudyResult
 from smlm_resolution.table.filters import describe
 
 MARK = '<meta name="generator" content="napari-smlm-resolution study">'
+_ANALYSED = {
+    "structure": "Clustering was tested with the pair correlation g(r), after removing the measured motion "
+    "and each molecule's repeated localizations. The excess of pairs is their number within 100 nm over that "
+    "expected from the local background, less one.",
+    "colocalize": "Colocalization was tested with the cross-correlation g(r) between channels. The "
+    "enrichment is its peak over its local background.",
+}
 _CORRECTED = {"undrift": "The drift was corrected", "align": "The channels were aligned"}
 
 
@@ -55,10 +62,10 @@ def methods(result: StudyResult) -> str:
     study, unit = result.study, unit_name(result.states)
     counted = [state for state in result.states if state.counts and state.whole.outcomes]
     counts = Counter(state.cell.condition for state in counted)
-    further = f", followed by the analyses {', '.join(study.analyses)}" if study.analyses else ""
     sentences = [
         "Resolution was estimated in each cell from time-resolved pair correlations (Shaw et al., 2022) with "
-        f"napari-smlm-resolution {__version__} ({study.method.get('preset', 'auto')} preset){further}.",
+        f"napari-smlm-resolution {__version__} ({study.method.get('preset', 'auto')} preset).",
+        *(_ANALYSED.get(name, f"The analysis {name} was made too.") for name in study.analyses),
         f"The numbers of cells were: {_with_counts({name: counts[name] for name in study.conditions})}."
         * bool(counts),
     ]
@@ -92,6 +99,8 @@ def _steps(result: StudyResult, id: str) -> list[str]:
     steps = [
         _CORRECTED.get(one.analysis, f"{one.analysis} was applied") for one in cell.preparation.corrections
     ]
+    if pixel_nm := cell.preparation.reading.get("pixel_size_nm"):
+        steps.insert(0, f"The pixel size was {pixel_nm:g} nm")
     filters = result.study.settings_of(cell).part(Filters)
     if limits := [f"of channel {filters.channel}"] * (filters.channel is not None) + describe(filters):
         steps.append(f"Only localizations {' and '.join(limits)} were used")

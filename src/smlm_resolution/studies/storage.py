@@ -9,7 +9,7 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
@@ -38,9 +38,16 @@ def read_study(file: Path) -> Study:
     """Raises InputError for a file that is damaged, newer or no study."""
     try:
         with file.open("rb") as stream:
-            data = json.loads(stream.read(_LARGEST_BYTES))
+            content = stream.read(_LARGEST_BYTES)
     except OSError as error:
         raise InputError(f"Cannot read {file}: {error.strerror}. Check its name and permissions.") from error
+    return _parsed(content, file)
+
+
+@lru_cache(maxsize=2)
+def _parsed(content: bytes, file: Path) -> Study:
+    try:
+        data = json.loads(content)
     except (ValueError, RecursionError) as error:
         line = f" at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
         raise _damaged(file, f"it is not valid JSON{line}") from error

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from smlm_resolution._version import __version__
+from smlm_resolution.batch.finding import name_within
 from smlm_resolution.sample.result import Diagnosis
 from smlm_resolution.studies.cautions import cautions, listed
 from smlm_resolution.studies.comparing import (
@@ -113,8 +114,14 @@ class StudyResult:
     @property
     def notes(self) -> list[str]:
         """What was not used, though the user may expect it."""
-        text = f"Neither a table nor named after one, so not used: {listed(self.passed_over)}."
-        return [text] * bool(self.passed_over)
+        replaced = [
+            name_within(file, self.study.folder) for one in self.states for file in one.unused_regions
+        ]
+        lists = {
+            "Neither a table nor named after one, so not used": self.passed_over,
+            "Not used, since the cell's regions were edited in the window": replaced,
+        }
+        return [f"{text}: {listed(names)}." for text, names in lists.items() if names]
 
     @property
     def summary(self) -> str:

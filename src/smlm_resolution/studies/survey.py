@@ -92,6 +92,8 @@ class CellState:
         ``ok``, ``failed``, ``missing``, ``left out``, ``out of date`` or ``not run``.
     regions, areas
         The results of each region by name, and the regions themselves.
+    unused_regions
+        The region files beside the table, where regions that were drawn in the window take their place.
     table, plan
         The table's file as it is now, and what is to be measured on it; None where that was not needed.
     """
@@ -103,6 +105,7 @@ class CellState:
     whole: Measured = field(default_factory=Measured)
     regions: dict[str, Measured] = field(default_factory=dict)
     areas: tuple[Region, ...] = ()
+    unused_regions: tuple[Path, ...] = ()
     table: MeasuredTable | None = None
     plan: Plan | None = None
 
@@ -149,7 +152,8 @@ def _with_files(cells: Sequence[Cell]) -> list[tuple[Cell, FoundTable]]:
 
 
 def _state(file: Path, study: Study, cell: Cell, found: FoundTable, with_plan: bool) -> CellState:
-    state = CellState(cell, study.name_of(cell), "not run")
+    unused = () if cell.regions is None else found.regions
+    state = CellState(cell, study.name_of(cell), "not run", unused_regions=unused)
     try:
         if cell.file.is_file():
             state = _with_results(state, study, found, CellResults.of(file, cell), with_plan)

@@ -1,6 +1,6 @@
 """The step that opens a study, runs it and reports on it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -90,10 +90,10 @@ class StudyStep(Step):
         self.running.cancelled.connect(self._stopped)
         workspace.layers_changed.connect(self.refresh)
 
-    def open_study(self, path: Path) -> None:
+    def open_study(self, path: Path, reading: Mapping[str, Any] | None = None) -> None:
         """Open a folder or a ``study.json`` in the background, and show its first cell."""
         self.open_page()
-        self.status.job.start(partial(opened, path), self._opened)
+        self.status.job.start(partial(opened, path, reading or {}), self._opened)
 
     def choose_folder(self) -> None:
         choose_path(

@@ -29,7 +29,7 @@ class ConditionsPage(QWidget):
             "Reference", "The condition that the others are compared with.", self._conditions
         )
         self.verdicts, self.warnings = Text(), Text(tint="warning")
-        self.canvas = Canvas(workspace.viewer, "Click Run all to compare the conditions.", min_height=200)
+        self.canvas = Canvas(workspace.viewer, "Click Run all to compare the conditions.", min_height=230)
         words = stack(QWidget(), self.verdicts, self.warnings, QWidget(), stretch=2)
         choices = row(self.measure, QLabel("against"), self.reference)
         layout: Any = choices.layout()

@@ -2,7 +2,7 @@
 
 import atexit
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -16,6 +16,7 @@ from smlm_resolution._support.progress import Progress
 from smlm_resolution.plugin.jobs import Job, in_background
 from smlm_resolution.plugin.preferences import remember
 from smlm_resolution.plugin.workspace import Workspace
+from smlm_resolution.studies.choices import with_reading
 from smlm_resolution.studies.edit_queue import EditQueue
 from smlm_resolution.studies.folders import open_study
 from smlm_resolution.studies.running import present_result
@@ -105,10 +106,11 @@ class StudySession(QObject):
             self.refresh()
 
 
-def opened(path: Path, progress: Progress) -> StudyResult:
-    """In a worker: the study of a folder or a ``study.json``."""
+def opened(path: Path, reading: Mapping[str, Any], progress: Progress) -> StudyResult:
+    """In a worker: the study of a folder or a ``study.json``, with these options for reading its tables."""
     progress(0, "Looking for tables")
-    return _worked_out(present_result(open_study(path)[0], progress))
+    file, _ = open_study(path, edit=partial(with_reading, options=reading))
+    return _worked_out(present_result(file, progress))
 
 
 def _look(queue: EditQueue, chores: deque[Chore], progress: Progress) -> StudyResult:
