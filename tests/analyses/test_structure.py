@@ -94,6 +94,7 @@ def test_tilted_pairs_are_measured_in_3d(rng):
     result = sr.structure(replace(locs, z=z))
     (found,) = result.distances
     assert result.distances_in_3d and found.distance_nm == pytest.approx(100, rel=0.03)
+    assert not sr.structure(replace(locs, z=locs.z / 1000)).distances_in_3d
     # Seen from above they read short, and the even spread of shorter distances gives no second one.
     (flat,) = distances(locs)
     assert 80 < flat < 97

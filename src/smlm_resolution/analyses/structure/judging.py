@@ -38,6 +38,8 @@ _COUNT_ALLOWANCE = 0.06
 # Clusters have no one size where it changes by this factor between half the range of the fit and twice it.
 _MIXED_SIZES = 1.25
 _MIXED_CHANCE = 0.1
+# No microscope has a σz below this many σxy. The unit of z is then wrong, and z is not used.
+_LEAST_SIGMA_Z_SIGMAS = 0.2
 # A distance is broad where it scatters by this share of itself. In real nuclear pores it is 0.25.
 _BROAD_SHARE = 0.2
 # A bacterium's width gives a size of about 250 nm. A T cell's thin edges give 110 nm, on a background of 1.3.
@@ -112,7 +114,7 @@ class Evidence:
     def _distances(self, progress: Progress) -> tuple[tuple[Distance, ...], bool]:
         """The preferred distances, and whether they are in 3D."""
         sample, sigma_z_nm, rings = self.sample, self.estimate.sigma_z_nm, self._rings
-        if sigma_z_nm:
+        if sigma_z_nm and sigma_z_nm > _LEAST_SIGMA_Z_SIGMAS * self._spread.sigma_nm:
             seed, counting = sample.settings.seed, part(progress, 0.2, 0.6, "Counting pairs in 3D")
             data = Separations.in_depth(
                 self.curves.locs, sample.region, rings.data, sigma_z_nm, seed, counting

@@ -169,7 +169,7 @@ class Structure(Result):
                 f"Cluster size = {length(self.cluster_sigma_nm, self.cluster_sigma_ci95_nm)}, as the "
                 "standard deviation of the molecules' places along one axis, without the blur."
             )
-        if self.neighbours is not None:
+        if self.clustered and self.neighbours is not None:
             lines.append(
                 f"Neighbours of a molecule, beyond chance = {count(self.neighbours, self.neighbours_ci95)}."
             )

@@ -32,7 +32,7 @@ def draw_structure(ax: Axes, result: Structure, theme: Theme = LIGHT) -> None:
         return
     _draw_corrected(ax, result, theme)
     for k, one in enumerate(result.distances):
-        label = "_" if k else "Preferred distance" + " (3D)" * result.distances_in_3d
+        label = "_" if k else "Distance" + " (3D)" * result.distances_in_3d
         ax.axvline(one.distance_nm, color=theme.colour(2), lw=1, ls=":", label=label)
     resolved = curves.r_nm > _shortest_nm(result)
     top = max(curves.g[~resolved].max(initial=0), curves.g_ci95[resolved, 1].max(initial=0), 1e-3)
@@ -46,7 +46,7 @@ def draw_structure(ax: Axes, result: Structure, theme: Theme = LIGHT) -> None:
 def draw_plain(ax: Axes, result: Structure, theme: Theme = LIGHT) -> None:
     """The plain g, which counts a molecule's repeats as neighbours, beside g without them."""
     curves = result.curves
-    ax.plot(curves.r_nm, curves.g_plain, color=theme.colour(1), lw=1.2, label="With the repeats")
+    ax.plot(curves.r_nm, curves.g_plain, color=theme.colour(1), lw=1.2, label="With repeats")
     if curves.g is not None:
         _draw_corrected(ax, result, theme)
     ax.set_yscale("symlog", linthresh=_LINEAR_UP_TO, linscale=0.7)
@@ -87,10 +87,10 @@ def _draw_corrected(ax: Axes, result: Structure, theme: Theme) -> None:
     curves = result.curves
     assert curves.g is not None and curves.g_ci95 is not None and curves.random_range95 is not None
     r, colour = curves.r_nm, theme.colour(0)
-    ax.plot(r, curves.g, color=colour, lw=1.2, label="Without repeats, 95%")
+    ax.plot(r, curves.g, color=colour, lw=1.2, label="Without repeats")
     ax.fill_between(r, *curves.g_ci95.T, color=colour, alpha=0.25, lw=0)
     low, high = curves.random_range95.T
-    ax.plot(r, low, color=theme.foreground, lw=0.7, ls="--", label="Random molecules")
+    ax.plot(r, low, color=theme.foreground, lw=0.7, ls="--", label="Random")
     ax.plot(r, high, color=theme.foreground, lw=0.7, ls="--")
     if shortest := _shortest_nm(result):
         ax.axvspan(0, shortest, color=theme.muted, alpha=0.2, lw=0, label="Not resolved")

@@ -83,7 +83,7 @@ def colocalize(
     settings = ColocalizeSettings(apply=None if apply is None else str(apply), seed=seed, **selection)
     given: list[Any] = list(tables) if isinstance(tables, list | tuple) else [tables]
     if not given or not all(isinstance(table, Localizations) and len(table) for table in given):
-        raise InputError("Give what read() returns: one table with localizations, or a list of them.")
+        raise InputError("A table is empty, or is no table. Give what read() returns, or a list of those.")
     whole, choice = joined(given), replace(settings.part(Selection), channel=None)
     if len(names := colours(whole)) < 2:
         raise InputError(

@@ -219,6 +219,8 @@ class CrossEvidence:
         )
 
     def _independent(self, pair: ChannelPair) -> ChannelPair:
+        if unknown := [channel for channel in self.channels if channel.estimate is None]:
+            raise refusals.no_blur(f"In channel {unknown[0].name}: {unknown[0].why_none}")
         molecules = []
         for own, channel in zip(self.within, self.channels, strict=True):
             peak_nm2 = narrow_peak_nm2(own.curve((1, self.long[1])).without_replicates(), self.spread)[0]
@@ -235,8 +237,6 @@ class CrossEvidence:
 
         if min(molecules) < _FEWEST_MOLECULES or not (longest := longest_nm(self._excesses)):
             raise refusals.too_few()
-        if unknown := [channel for channel in self.channels if channel.estimate is None]:
-            raise refusals.no_blur(f"In channel {unknown[0].name}: {unknown[0].why_none}")
         if not all(channel.blur_is_known for channel in self.channels):
             # Only the lags at which the repeats show the blur can prove that there is no peak.
             if self.tracked is None or not (curve := self.between.curve(self.tracked)).errors.freedom:
