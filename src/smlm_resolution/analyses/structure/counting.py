@@ -13,7 +13,7 @@ from smlm_resolution.analyses.structure.measured import correlate
 from smlm_resolution.analyses.structure.shapes import Spread, backgrounds, possible_rise
 from smlm_resolution.pairs.bootstrap import LagRange, Replicates
 from smlm_resolution.pairs.clock import Timeline
-from smlm_resolution.pairs.tiles import thinned, tile_numbers
+from smlm_resolution.pairs.tiles import tile_numbers
 from smlm_resolution.table.localizations import Localizations
 
 SHORT_SHARE = 0.2
@@ -38,8 +38,9 @@ _LAG_RATIO = 2.5
 # A lag bin adds to the spread while its peak is this many times as high as that of the long lags.
 _SPREAD_CONTRAST = 3.0
 # More pairs than this for each row take longer to count than the estimate does.
-_MOST_PAIRS_PER_ROW = 600
+_MOST_PAIRS_PER_ROW = 400
 _PAIRS_ALWAYS_COUNTED = 200_000_000
+_SAMPLED_ROWS = 50_000
 _SMOOTH_SIZES_SIGMAS = np.array([0, 1, 2, 4, 8, 16])
 
 
@@ -112,7 +113,7 @@ class LagCurves:
         progress: Progress,
     ) -> "LagCurves":
         r_edges = distance_edges(sigma_nm, region)
-        locs = thinned(locs, affordable_rows(locs, r_edges[-1]))
+        locs = affordable(locs, r_edges[-1], seed)
         timeline = Timeline.of(locs.frame)
         last = timeline.last_edge
         fine = np.unique(np.geomspace(1, last, 300).round().astype(np.int64))
@@ -167,10 +168,11 @@ def distance_edges(sigma_nm: float, region: BaseGeometry) -> np.ndarray:
     return bin_nm * np.arange(1 + np.clip(round(reach_nm / bin_nm), _FEWEST_BINS, _MOST_BINS))
 
 
-def affordable_rows(locs: Localizations, reach_nm: float) -> int:
-    """How many of the rows to keep, so that counting takes a time in proportion to the table's length."""
-    few = thinned(locs, 50_000)
-    rows = np.bincount(tile_numbers(few.x, few.y, reach_nm))
-    pairs = np.pi / 2 * (rows @ (rows - 1.0)) * (len(locs) / len(few)) ** 2
+def affordable(locs: Localizations, reach_nm: float, seed: int) -> Localizations:
+    """A dense table thinned at random, which leaves g as it is, so that time grows only as the rows do."""
+    rng, sampled = np.random.default_rng(seed), min(_SAMPLED_ROWS / len(locs), 1)
+    few = rng.random(len(locs), np.float32) < sampled
+    rows = np.bincount(tile_numbers(locs.x[few], locs.y[few], reach_nm))
+    pairs = np.pi / 2 * (rows @ (rows - 1.0)) / sampled**2
     most = max(_MOST_PAIRS_PER_ROW * len(locs), _PAIRS_ALWAYS_COUNTED)
-    return len(locs) if pairs <= most else round(len(locs) * math.sqrt(most / pairs))
+    return locs if pairs <= most else locs.take(rng.random(len(locs), np.float32) < math.sqrt(most / pairs))

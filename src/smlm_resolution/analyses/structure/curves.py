@@ -7,7 +7,7 @@ import numpy as np
 from smlm_resolution.analyses.structure.counting import (
     USUAL_SIGMA_NM,
     LagCurves,
-    affordable_rows,
+    affordable,
     distance_edges,
 )
 from smlm_resolution.analyses.structure.result import StructureCurves
@@ -17,7 +17,6 @@ from smlm_resolution.analyses.structure.sizing import Parts
 from smlm_resolution.pairs.clock import Timeline
 from smlm_resolution.pairs.counting import count_pairs
 from smlm_resolution.pairs.normalise import Correlation
-from smlm_resolution.pairs.tiles import thinned
 from smlm_resolution.sample.preparing import Sample
 
 _Z_95 = 1.96
@@ -26,7 +25,7 @@ _Z_95 = 1.96
 def plain_curves(sample: Sample) -> StructureCurves:
     """g with the repeats, for a sample whose blur could not be measured."""
     r_edges = distance_edges(USUAL_SIGMA_NM, sample.region)
-    locs = thinned(sample.locs, affordable_rows(sample.locs, r_edges[-1]))
+    locs = affordable(sample.locs, r_edges[-1], sample.settings.seed)
     timeline = Timeline.of(locs.frame)
     correlation = Correlation.of(count_pairs(locs, r_edges, [1, timeline.last_edge]), timeline, sample.region)
     return StructureCurves(correlation.r_nm, np.nan_to_num(correlation.g[0]))

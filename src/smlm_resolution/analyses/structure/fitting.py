@@ -10,6 +10,8 @@ from smlm_resolution.pairs.bootstrap import scatter
 # The variance of a bin is taken to be at least this share of the mean variance near zero distance. Without
 # it, the empty bins around sparse origami decide the fit.
 _LEAST_VARIANCE_SHARE = 0.02
+# It lets shapes be factorised that are nearly sums of others, and is far too small to move a fit.
+_RIDGE = 1e-10
 _SIZES_TRIED = 13
 # An interval stays finite where half of the replicates fail.
 _WIDEST_LOG_FACTOR = 7.0
@@ -52,22 +54,27 @@ def fit_amplitudes(
     """The amplitudes [replicate, shape] and the weighted sums of squared residuals [replicate].
 
     `shapes` is [shape, bin], and `values` is [replicate, bin]. Only the first `signed` amplitudes may be
-    negative. The method is that of Lawson and Hanson, on the triangular factor of the shapes.
+    negative. The method is that of Lawson and Hanson, on the Cholesky factor of the normal equations.
     """
+    from scipy.linalg import solve_triangular
     from scipy.optimize import nnls
 
     root = np.sqrt(weights / weights.max())
-    design, targets = (shapes * root).T, values * root
-    norms = np.maximum(np.linalg.norm(design, axis=0), 1e-150)
-    orthogonal, triangle = np.linalg.qr(design / norms)
-    reduced = targets @ orthogonal
+    design = shapes * root
+    gram = design @ design.T
+    norms = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
+    lower = np.linalg.cholesky(gram / norms / norms[:, None] + _RIDGE * np.eye(len(shapes)))
+    triangle, reduced = (
+        lower.T,
+        solve_triangular(lower, design @ (values * root).T / norms[:, None], lower=True).T,
+    )
     amplitudes = np.zeros((len(values), len(shapes)))
     block = np.ascontiguousarray(triangle[signed:, signed:])
     for own, target in zip(amplitudes, reduced, strict=True):
         own[signed:] = nnls(block, target[signed:], maxiter=100 * len(shapes))[0]
     if signed:
         left = reduced[:, :signed] - amplitudes[:, signed:] @ triangle[:signed, signed:].T
-        amplitudes[:, :signed] = np.linalg.lstsq(triangle[:signed, :signed], left.T)[0].T
+        amplitudes[:, :signed] = solve_triangular(triangle[:signed, :signed], left.T).T
     amplitudes /= norms
     return amplitudes, (values - amplitudes @ shapes) ** 2 @ weights
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from smlm_resolution._support.progress import Progress, part
+from smlm_resolution._support.threads import one_blas_thread
 from smlm_resolution.analyses.structure import refusals
 from smlm_resolution.analyses.structure.absence import prove_absence
 from smlm_resolution.analyses.structure.calibration import Calibration
@@ -65,6 +66,7 @@ class Evidence:
     curves: LagCurves
     calibration: Calibration | None
 
+    @one_blas_thread()
     def judged(self, progress: Progress) -> Judgement:
         try:
             refusals.check_table(self.estimate)

@@ -8,6 +8,7 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution._support.progress import Progress, part
+from smlm_resolution._support.threads import one_blas_thread
 from smlm_resolution.analyses.structure import refusals
 from smlm_resolution.analyses.structure.colocalization.channels import Channel
 from smlm_resolution.analyses.structure.colocalization.counting import SAME_BLINK, CrossCounts, long_lags
@@ -110,6 +111,7 @@ class CrossEvidence:
         )
         return cls((one, other), between, tuple(within), Spread.gaussian(sigma_nm), region.area, long, tracked, apart_nm)
 
+    @one_blas_thread()
     def judged(self) -> ChannelPair:
         one, other = self.channels
         measured = self.spread.sigma_nm if one.estimate and other.estimate else None
