@@ -68,6 +68,14 @@ def test_one_drift_is_taken_out_of_colours_that_are_seen_at_different_times(boun
     assert not pair.distances and pair.enrichment == pytest.approx(plain.pairs[0].enrichment, rel=0.25)
 
 
+def test_a_colour_without_repeats_takes_the_drift_of_the_other(bound):
+    red, green = bound
+    order = np.random.default_rng(0).permutation(len(green))
+    once = green.take(order[np.unique(green.molecule[order], return_index=True)[1]])
+    (pair,) = sr.colocalize([shifted(locs, 0.04 * locs.frame) for locs in (red, once)]).pairs
+    assert pair.colocalized and pair.range_nm < 25
+
+
 def test_rounds_that_drift_differently_are_not_called_independent(rng):
     red, green = scenes.two_colours(PAINT, 2000, 0, rng)
     result = sr.colocalize([shifted(red, 0.03 * red.frame), shifted(green, -0.03 * green.frame)])

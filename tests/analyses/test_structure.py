@@ -10,6 +10,7 @@ import pytest
 import shapely
 
 import smlm_resolution as sr
+from smlm_resolution.analyses.structure import counting
 from smlm_resolution.analyses.structure.counting import LagCurves
 from smlm_resolution.analyses.structure.curves import random_scatter
 from smlm_resolution.analyses.structure.distances import Rings
@@ -78,6 +79,41 @@ def test_clusters_of_five_in_a_drifting_field(kind, size_nm, rng):
     assert result.neighbours == pytest.approx(4, rel=0.2)
     assert holds(result.cluster_sigma_ci95_nm, size_nm) and holds(result.neighbours_ci95, 4)
     assert f"{result.neighbours:.1f}" in result.methods and "was measured in the table" in result.methods
+
+
+def test_the_blur_of_clusters_that_each_move_is_not_in_their_size(rng):
+    locs = table(PAINT, scenes.clusters(3000, 40, rng), rng)
+    dx, dy = rng.normal(0, 80, (2, 600))[:, locs.molecule // 5] * (locs.frame / locs.frame.max() - 0.5)
+    result = sr.structure(replace(locs, x=locs.x + dx, y=locs.y + dy))
+    assert result.clustered and holds(result.cluster_sigma_ci95_nm, 40)
+
+
+def test_where_the_repeats_have_died_out_the_verdict_holds_down_to_zero():
+    locs = sr.simulate(structure="membrane", photophysics="palm", density=0.3, field_nm=12_000, beads=2).locs
+    result = sr.structure(locs)
+    assert result.clustered is False and result.resolved_nm[0] == 0
+
+
+def test_the_background_rises_where_the_edge_of_the_region_is_empty(rng):
+    places = rng.normal(0, 2500, (20_000, 2))
+    curve = lateral(sr.Localizations(*places.T, rng.integers(9999, size=20_000)), 20.0)
+    rings = Rings(curve, np.zeros(0))
+    far = curve.r_nm > 300
+    assert curve.rise[-1] > 1.05
+    assert rings.fitted_background[0, far] == pytest.approx(curve.g[0, far], rel=0.03)
+
+
+def test_thinning_a_dense_table_leaves_g_as_it_is(small_clusters, monkeypatch):
+    def counted():
+        region = outline(small_clusters.x, small_clusters.y)
+        curves = LagCurves.of(small_clusters, region, 10.0, 200, 0, lambda *_: None)
+        return len(curves.locs), curves.curve(curves.every_lag).within(60).g[0].mean()
+
+    n_rows, g = counted()
+    monkeypatch.setattr(counting, "_PAIRS_ALWAYS_COUNTED", 0)
+    monkeypatch.setattr(counting, "_MOST_PAIRS_PER_ROW", 50)
+    fewer, thinned_g = counted()
+    assert fewer < 0.7 * n_rows and thinned_g == pytest.approx(g, rel=0.05)
 
 
 def test_pairs_have_one_neighbour_and_half_their_distance_as_their_size(rng):
@@ -176,6 +212,18 @@ def test_a_table_without_repeats_still_shows_its_plain_g(rng, tmp_path):
     assert result.curves.g is None and result.curves.g_plain[10:].mean() == pytest.approx(1, abs=0.1)
     sr.save(result, tmp_path)
     assert sr.load(tmp_path).to_dict() == result.to_dict()
+
+
+def test_positions_on_a_grid_and_frames_that_start_again_cannot_tell(small_clusters):
+    locs = small_clusters
+    refused(replace(locs, x=np.round(locs.x / 20) * 20, y=np.round(locs.y / 20) * 20), "pixel-locked")
+    refused(replace(locs, source=replace(locs.source, unchained_runs=2)), "lower-bound")
+
+
+def test_domains_that_the_region_is_too_small_for_get_no_size(rng):
+    places = np.repeat(scenes.anywhere(12, rng, 3000), 300, axis=0) + rng.normal(0, 160, (3600, 2))
+    result = sr.structure(table(PALM, places, rng), shapely.box(0, 0, 3000, 3000))
+    assert result.cluster_sigma_nm is None and not result.clustered
 
 
 def test_few_molecules_cannot_tell(rng):

@@ -95,7 +95,12 @@ def colocalize(
     errors_nm, warnings = None, []
     if settings.apply:
         mapped = align(
-            given, roi, apply=settings.apply, drift="keep", progress=part(progress, 0, 0.1), **choice.to_dict()
+            given,
+            roi,
+            apply=settings.apply,
+            drift="keep",
+            progress=part(progress, 0, 0.1),
+            **choice.to_dict(),
         )
         whole, errors_nm = mapped.locs, _map_errors(Path(settings.apply), names, len(given) > 1)
         warnings = [one for one in mapped.warnings if one.code in _MAP_WARNINGS]
@@ -103,7 +108,9 @@ def colocalize(
     for k, name in enumerate(names):
         sample = prepare(shown, roi, replace(choice, channel=name))
         sample.require_molecules()
-        report = part(progress, 0.1 + 0.6 * k / len(names), 0.1 + 0.6 * (k + 1) / len(names), f"Measuring {name}")
+        report = part(
+            progress, 0.1 + 0.6 * k / len(names), 0.1 + 0.6 * (k + 1) / len(names), f"Measuring {name}"
+        )
         channels.append(Channel.of(name, sample, report))
 
     wanted = [two for two in combinations(channels, 2) if chosen in (None, two[0].name, two[1].name)]
@@ -136,10 +143,14 @@ def colocalize(
 
 def _shared_region(one: Channel, other: Channel) -> BaseGeometry:
     shared = one.sample.region.intersection(other.sample.region)
-    if not shared.area > 0 or min(len(channel.within(shared).locs) for channel in (one, other)) < _FEWEST_ROWS:
+    if (
+        not shared.area > 0
+        or min(len(channel.within(shared).locs) for channel in (one, other)) < _FEWEST_ROWS
+    ):
         raise InputError(
-            f"Channels {one.name} and {other.name} have hardly any localizations in the same area. Check that "
-            "they are of one field and in one unit. If they lie on two halves of a camera, apply a saved map.",
+            f"Channels {one.name} and {other.name} have hardly any localizations in the same area. Check "
+            "that they are of one field and in one unit. If they lie on two halves of a camera, apply a "
+            "saved map.",
             setting="apply",
         )
     return regions.as_region(shared)
@@ -155,7 +166,9 @@ def _map_errors(path: Path, names: list[str], from_files: bool) -> dict[str, flo
     """What the map left in each channel where it was measured."""
     saved = SavedMap.read(path)
     meant = saved.meanings(names, from_files)[0]
-    return {name: 0.0 if own == saved.reference else saved.residual_nm.get(own) for name, own in meant.items()}
+    return {
+        name: 0.0 if own == saved.reference else saved.residual_nm.get(own) for name, own in meant.items()
+    }
 
 
 def _pair_error(errors_nm: dict[str, float | None] | None, two: tuple[Channel, Channel]) -> float | None:
@@ -197,12 +210,13 @@ def _pair_warnings(evidence: CrossEvidence, pair: ChannelPair) -> Iterator[Diagn
     if evidence.apart_nm > evidence.spread.sigma_nm:
         yield Diagnosis(
             "different-drift",
-            f"The drifts of {both} differ by {evidence.apart_nm:.0f} nm RMS, as when they are imaged one after "
-            "the other. Each was taken out, but the shift between them is not known. Align them on beads.",
+            f"The drifts of {both} differ by {evidence.apart_nm:.0f} nm RMS, as when they are imaged one "
+            "after the other. Each was taken out, but the shift between them is not known. Align them on "
+            "beads.",
         )
     if (pair.range_nm or 0) > _CELL_LIKE_RANGE_NM:
         yield Diagnosis(
             "large-clusters",
-            f"The {both} meet over distances as large as small cells, organelles and thin parts of a cell. If "
-            "the region holds any, draw it inside one even area.",
+            f"The {both} meet over distances as large as small cells, organelles and thin parts of a cell. "
+            "If the region holds any, draw it inside one even area.",
         )

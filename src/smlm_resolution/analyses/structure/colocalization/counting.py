@@ -24,7 +24,9 @@ def long_lags(one: Localizations, other: Localizations) -> LagRange:
     last = max(int(np.ptp(np.append(one.frame, other.frame))) + 2, SAME_BLINK[1] + 1)
     edges = np.append(0, np.unique(np.geomspace(1, last, 150).round().astype(np.int64)))
     shorter = np.cumsum(Crossing.of(one.frame, other.frame, edges).pairs())
-    return int(np.clip(edges[np.searchsorted(shorter, SHORT_SHARE * shorter[-1])], SAME_BLINK[1], last - 1)), last
+    return int(
+        np.clip(edges[np.searchsorted(shorter, SHORT_SHARE * shorter[-1])], SAME_BLINK[1], last - 1)
+    ), last
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +52,12 @@ class CrossCounts:
         """`edges` are those of the distances and of the lags. Within one channel, the lags start at 1."""
         r_edges, lags = edges
         timeline, lags = Timeline.of(one.frame), lags[1:] if other is None else lags
-        counts = count_pairs(one, r_edges, lags, other=other, tile_nm=resampling_side(one, r_edges[-1]), progress=progress)
-        lag_pairs = timeline.pairs(lags) if other is None else Crossing.of(one.frame, other.frame, lags).pairs()
+        counts = count_pairs(
+            one, r_edges, lags, other=other, tile_nm=resampling_side(one, r_edges[-1]), progress=progress
+        )
+        lag_pairs = (
+            timeline.pairs(lags) if other is None else Crossing.of(one.frame, other.frame, lags).pairs()
+        )
         return cls(Correlation.of(counts, timeline, region), lag_pairs, sigma_nm, seed)
 
     def pairs(self, lags: LagRange) -> int:
@@ -59,7 +65,7 @@ class CrossCounts:
         return int(self.lag_pairs[self._bins(lags)].sum())
 
     def curve(self, lags: LagRange) -> Curve:
-        """Only the counts are resampled, so the replicates' level varies too much. Fits take that level out."""
+        """Only the counts are resampled, so the level of g varies too much. Fits take that level out."""
         counts = self.correlation.counts
         per_tile = counts.per_tile[:, self._bins(lags)].sum(axis=1, keepdims=True)
         pooled = replace(counts, per_tile=per_tile, lag_edges_frames=np.array([1, 2]))

@@ -13,7 +13,7 @@ from smlm_resolution.analyses.structure import refusals
 from smlm_resolution.analyses.structure.colocalization.channels import Channel
 from smlm_resolution.analyses.structure.colocalization.counting import SAME_BLINK, CrossCounts, long_lags
 from smlm_resolution.analyses.structure.colocalization.result import ChannelPair, CrossCurves
-from smlm_resolution.analyses.structure.counting import Curve, affordable_rows, distance_edges
+from smlm_resolution.analyses.structure.counting import Curve, affordable, distance_edges
 from smlm_resolution.analyses.structure.distances import Rings
 from smlm_resolution.analyses.structure.fitting import fit_amplitudes, fit_over_sizes
 from smlm_resolution.analyses.structure.scan import (
@@ -29,7 +29,6 @@ from smlm_resolution.analyses.structure.separations import Separations
 from smlm_resolution.analyses.structure.shapes import Spread
 from smlm_resolution.analyses.structure.sizing import RANGE_WIDTHS
 from smlm_resolution.pairs.bootstrap import LagRange
-from smlm_resolution.pairs.tiles import thinned
 
 # A size is ruled out if it could add less than this many times a molecule's own localizations to the partners
 # of one of the other colour. Three in ten bound add 0.1 for uneven dyes, and 0.25 for DNA-PAINT sites.
@@ -58,7 +57,9 @@ class Peak:
         """[replicate]: the peak's height over the background, or over 1 where too few pairs show that."""
         place = np.abs(self.peak[0]).argmax()
         level = self.background[:, place]
-        return self.peak[:, place] / (level if level[0] > 2 * self.curve.errors.margin(level) else max(level[0], 1))
+        return self.peak[:, place] / (
+            level if level[0] > 2 * self.curve.errors.margin(level) else max(level[0], 1)
+        )
 
     @property
     def range_nm(self) -> float:
@@ -95,11 +96,20 @@ class CrossEvidence:
 
     @classmethod
     def of(
-        cls, one: Channel, other: Channel, apart_nm: float, region: BaseGeometry, seed: int, progress: Progress
+        cls,
+        one: Channel,
+        other: Channel,
+        apart_nm: float,
+        region: BaseGeometry,
+        seed: int,
+        progress: Progress,
     ) -> "CrossEvidence":
         sigma_nm = math.hypot(one.sigma_nm, other.sigma_nm) / math.sqrt(2)
         r_edges = distance_edges(sigma_nm, region)
-        one, other = (replace(c, locs=thinned(c.locs, affordable_rows(c.locs, r_edges[-1]))) for c in (one, other))
+        # Each is thinned with a seed of its own, as the two may hold the same rows.
+        one, other = (
+            replace(c, locs=affordable(c.locs, r_edges[-1], seed + k)) for k, c in enumerate((one, other))
+        )
         long, tracked = long_lags(one.locs, other.locs), None
         if one.estimate and other.estimate:
             reached = min(one.estimate.lags[-1].to_frames, other.estimate.lags[-1].to_frames)
@@ -109,7 +119,16 @@ class CrossEvidence:
             CrossCounts.of(a, b, region, edges, sigma_nm, seed, part(progress, k / 3, (k + 1) / 3))
             for k, (a, b) in enumerate(((one.locs, other.locs), (one.locs, None), (other.locs, None)))
         )
-        return cls((one, other), between, tuple(within), Spread.gaussian(sigma_nm), region.area, long, tracked, apart_nm)
+        return cls(
+            (one, other),
+            between,
+            tuple(within),
+            Spread.gaussian(sigma_nm),
+            region.area,
+            long,
+            tracked,
+            apart_nm,
+        )
 
     @one_blas_thread()
     def judged(self) -> ChannelPair:
@@ -144,11 +163,11 @@ class CrossEvidence:
         if extra_nm2 <= math.hypot(blink.needed_nm2, long.needed_nm2):
             return 0.0, 0.0
         extra = extra_nm2 * self.between.pairs(SAME_BLINK) / self.area_nm2
-        # A row that shows in both channels makes one cross pair in its frame, and two with each of its repeats.
-        return tuple(
-            extra / (max(self._excess_pairs(own, SAME_BLINK, 0.0), 0) + len(channel.locs) / 2)
-            for own, channel in zip(self.within, self.channels, strict=True)
-        )
+        # A row that shows in both channels makes one cross pair in its frame, and two with each of its
+        # repeats. Thinning keeps the square of the rows' share of any kind of pair.
+        rows = (len(channel.locs) ** 2 / len(channel.sample.locs) for channel in self.channels)
+        repeats = (max(self._excess_pairs(own, SAME_BLINK, 0.0), 0) for own in self.within)
+        return tuple(extra / (pairs + n / 2) for pairs, n in zip(repeats, rows, strict=True))
 
     @cached_property
     def _curve(self) -> Curve:
@@ -207,7 +226,10 @@ class CrossEvidence:
         if any(self.crosstalk):
             size_nm, both = self._clearest.size_nm, zip(self.crosstalk, self.within, strict=True)
             expected = max(share * self._excess_pairs(own, self.long, size_nm) for share, own in both)
-            left_nm2 = self._clearest.area_nm2 - _CROSSTALK_MARGIN * expected * self.area_nm2 / self.between.pairs(self.long)
+            left_nm2 = (
+                self._clearest.area_nm2
+                - _CROSSTALK_MARGIN * expected * self.area_nm2 / self.between.pairs(self.long)
+            )
             if left_nm2 < self._clearest.needed_nm2:
                 raise refusals.crosstalk()
         longest = max(2 * self._excesses[-1].size_nm, self._peak.range_nm)
@@ -235,7 +257,11 @@ class CrossEvidence:
         def longest_nm(tests: list[Excess]) -> float:
             """Two molecules of a cluster lie twice its size apart, as a root mean square."""
             proven = ruled_out(tests, is_low)
-            return 2 * math.hypot(proven[-1].size_nm, self.spread.sigma_nm) if proven and is_low(tests[0]) else 0.0
+            return (
+                2 * math.hypot(proven[-1].size_nm, self.spread.sigma_nm)
+                if proven and is_low(tests[0])
+                else 0.0
+            )
 
         if min(molecules) < _FEWEST_MOLECULES or not (longest := longest_nm(self._excesses)):
             raise refusals.too_few()
@@ -250,5 +276,7 @@ class CrossEvidence:
         # Two rounds that each drift steadily lie √12 times the RMS of that drift apart, and more.
         if (offset_nm := math.sqrt(12) * self.apart_nm) > longest:
             raise refusals.drifting_apart(offset_nm)
-        verdict = f"Not colocalized: within {longest:.0f} nm, their molecules meet no more often than by chance."
+        verdict = (
+            f"Not colocalized: within {longest:.0f} nm, their molecules meet no more often than by chance."
+        )
         return replace(pair, colocalized=False, verdict=verdict, resolved_nm=(0.0, longest))

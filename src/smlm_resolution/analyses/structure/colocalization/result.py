@@ -68,10 +68,15 @@ class ChannelPair:
         lines = [f"Channels {' and '.join(self.channels)}. {self.verdict}"]
         if self.enrichment is not None:
             half = "" if self.range_nm is None else f" The excess falls to half at {self.range_nm:.0f} nm."
-            lines.append(f"Enrichment over the local background = {count(self.enrichment, self.enrichment_ci95)}.{half}")
+            lines.append(
+                "Enrichment over the local background = "
+                f"{count(self.enrichment, self.enrichment_ci95)}.{half}"
+            )
         if self.distances:
             listed = "; ".join(length(one.distance_nm, one.ci95_nm) for one in self.distances)
-            lines.append(f"The colours prefer a distance of {listed}. A registration error would look the same.")
+            lines.append(
+                f"The colours prefer a distance of {listed}. A registration error would look the same."
+            )
         return tuple(lines)
 
 
@@ -113,8 +118,8 @@ class Colocalization(Result):
             "No alignment was made for this analysis." * (self.settings.apply is None),
             "The fifth of the pairs with the shortest time lags was left out, and g(r) was fitted by least "
             "squares as a peak on a smooth local background.",
-            "The enrichment is the height of g at that peak over the background, and its interval comes from a "
-            "bootstrap of spatial tiles.",
+            "The enrichment is the height of g at that peak over the background, and its interval comes "
+            "from a bootstrap of spatial tiles.",
             *(line for pair in self.pairs for line in pair.findings),
         ]
         return " ".join(filter(None, sentences)).replace("95%:", "95% confidence interval")
