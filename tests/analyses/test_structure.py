@@ -216,7 +216,7 @@ def test_a_table_without_repeats_still_shows_its_plain_g(rng, tmp_path):
 
 def test_positions_on_a_grid_and_frames_that_start_again_cannot_tell(small_clusters):
     locs = small_clusters
-    refused(replace(locs, x=np.round(locs.x / 20) * 20, y=np.round(locs.y / 20) * 20), "pixel-locked")
+    refused(replace(locs, x=np.round(locs.x / 10) * 10, y=np.round(locs.y / 10) * 10), "pixel-locked")
     refused(replace(locs, source=replace(locs.source, unchained_runs=2)), "lower-bound")
 
 
