@@ -89,7 +89,7 @@ def test_the_blur_of_clusters_that_each_move_is_not_in_their_size(rng):
 
 
 def test_where_the_repeats_have_died_out_the_verdict_holds_down_to_zero():
-    locs = sr.simulate(structure="membrane", photophysics="palm", density=0.3, field_nm=12_000, beads=2).locs
+    locs = sr.simulate(structure="membrane", photophysics="palm", density=0.3, field_nm=12_000, frames=8000, beads=6).locs
     result = sr.structure(locs)
     assert result.clustered is False and result.resolved_nm[0] == 0
 

@@ -88,7 +88,7 @@ def prove_absence(
         raise too_few()
     # Motion that nothing measured could have blurred clusters away. A narrow peak at long lags shows that it
     # did not. Without one, only the lags at which the repeats show the blur can prove anything.
-    if lower_bound and long[0] < errors.margin(long, _PEAK_CHANCE):
+    if lower_bound and long[0] <= errors.margin(long, _PEAK_CHANCE):
         spread = replace(spread, sigma_nm=min(spread.sigma_nm, _TRACKED_BLUR * spread.fitted_sigma_nm))
         excesses, tracked = (scan(curves.curve(lags), spread) for lags in (curves.long, curves.tracked))
         proven = ruled_out(with_higher_limits(excesses, tracked), is_low)
