@@ -11,9 +11,11 @@ import shapely
 
 import smlm_resolution as sr
 from smlm_resolution.analyses.structure import counting
+from smlm_resolution.analyses.structure.absence import prove_absence
 from smlm_resolution.analyses.structure.counting import LagCurves
 from smlm_resolution.analyses.structure.curves import random_scatter
 from smlm_resolution.analyses.structure.distances import Rings
+from smlm_resolution.analyses.structure.scan import scan
 from smlm_resolution.analyses.structure.separations import Separations
 from smlm_resolution.analyses.structure.shapes import Spread
 from smlm_resolution.io.writers.thunderstorm import write_thunderstorm
@@ -88,10 +90,14 @@ def test_the_blur_of_clusters_that_each_move_is_not_in_their_size(rng):
     assert result.clustered and holds(result.cluster_sigma_ci95_nm, 40)
 
 
-def test_where_the_repeats_have_died_out_the_verdict_holds_down_to_zero():
-    locs = sr.simulate(structure="membrane", photophysics="palm", density=0.3, field_nm=12_000, frames=8000, beads=6).locs
-    result = sr.structure(locs)
-    assert result.clustered is False and result.resolved_nm[0] == 0
+@pytest.mark.parametrize("lower_bound", [False, True])
+def test_where_the_repeats_have_died_out_and_the_blur_is_known_the_verdict_holds_from_zero(lower_bound, rng):
+    locs = table(PALM, scenes.anywhere(4000, rng), rng)
+    region = outline(locs.x, locs.y)
+    curves = LagCurves.of(locs, region, 10.0, 450, 0, lambda *_: None)
+    tests = scan(curves.curve(curves.long), spread := curves.spread())
+    absence = prove_absence(curves, spread, tests, len(locs) / region.area, len(locs), None, lower_bound)
+    assert absence.resolved_nm[0] == (30 if lower_bound else 0)
 
 
 def test_the_background_rises_where_the_edge_of_the_region_is_empty(rng):
