@@ -3,7 +3,7 @@
 from typing import Any
 
 from matplotlib.axes import Axes
-from qtpy.QtWidgets import QLabel, QWidget
+from qtpy.QtWidgets import QLabel, QSizePolicy, QWidget
 
 from smlm_resolution.options.catalogue import ANALYSES
 from smlm_resolution.plugin.canvas import Canvas
@@ -44,6 +44,7 @@ class EstimateStep(Step):
             "The resolution along one axis, with its 95% interval. Select it to copy it."
         )
         self.alert = QLabel()
+        self.alert.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
         self.alert.setStyleSheet("color: #e3a017; font-weight: 600;")
         self.alert.setToolTip("Read the warnings under Resolution before you quote this number.")
         self.notice = Text(tint="notice")

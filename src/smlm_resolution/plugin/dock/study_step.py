@@ -8,7 +8,7 @@ from typing import Any
 from magicgui.widgets import PushButton
 from qtpy.QtCore import QUrl
 from qtpy.QtGui import QDesktopServices
-from qtpy.QtWidgets import QMenu, QWidget
+from qtpy.QtWidgets import QMenu, QSizePolicy, QWidget
 
 from smlm_resolution._support.progress import Progress
 from smlm_resolution.batch.dispatch import Dispatcher
@@ -62,6 +62,7 @@ class StudyStep(Step):
             button("▶", "Show the study's next cell.", partial(self.cells.go_by, 1)),
         )
         self.arrows = row(*self._arrows)
+        self.arrows.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Ignored)
         self.run = main_button(
             "Run all", "Measure whatever is missing or out of date. Click again to stop.", self._run
         )
