@@ -160,6 +160,18 @@ def test_structure_uses_the_estimates_region_and_filters(user, run, unclipped):
     assert "Out of date" in user.reads()
 
 
+def test_two_colours_in_two_files_are_tested_for_colocalization(user, run, unclipped):
+    locs = sr.simulate(structure="clusters", photophysics="palm", field_nm=20_000).locs
+    for name, rest in (("green", 0), ("red", 1)):
+        user.add(locs.take(locs.molecule % 2 == rest), name)
+    user.dock.show_analysis("colocalize")
+    user.dock.pages["Colocalization"].others.item(0).setCheckState(Qt.CheckState.Checked)
+    page = run("Colocalization")
+    (pair,) = page.result.pairs
+    assert pair.colocalized and pair.verdict in user.reads()
+    unclipped(page.canvas.figure)
+
+
 def test_a_figure_of_the_paper_needs_no_table(user, run, tmp_path):
     user.dock.pages["Paper"].choice.value = "S1"
     page = run("Paper")

@@ -206,6 +206,20 @@ def test_clustering_is_compared_and_its_curves_are_averaged(run, tmp_path):
     assert [row["clustered"] for row in rows(result)] == ["no", "yes"]
 
 
+def test_colocalization_is_compared(run, tmp_path):
+    locs = sr.simulate(structure="clusters", photophysics="palm", field_nm=20_000).locs
+    for condition, shift_nm in (("control", 7000), ("treated", 0)):
+        red = locs.molecule % 2
+        columns = {"x [nm]": (locs.x + red * shift_nm) % 20_000, "y [nm]": locs.y, "frame": locs.frame}
+        (tmp_path / condition).mkdir()
+        pl.DataFrame(columns | {"channel": red}).write_parquet(tmp_path / condition / "cell.parquet")
+    result = run(tmp_path, analyses="colocalize", joint=False, channel="0")
+    control, treated = result.cells
+    assert treated["colocalized_0_1"] and not control["colocalized_0_1"] and treated["enrichment_0_1"] > 10
+    (curves,) = result.curves.values()
+    assert np.nanmax(curves[-1].g) > 10
+
+
 @pytest.mark.parametrize("name", ["cells.csv", "report.html"])
 def test_a_file_that_is_open_or_someone_elses_stops_the_run_at_once(run, data, name, open_in_excel, files_in):
     before = files_in(data)

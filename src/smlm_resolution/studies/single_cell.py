@@ -86,7 +86,7 @@ def _same_table(state: CellState, made: Made) -> bool:
 
 def _gives(task: Task, made: Made) -> bool:
     result = made.result
-    if task.analysis != result.analysis or result.failure:
+    if task.analysis != result.analysis or result.failure or getattr(result, "other_sources", ()):
         return False
     wanted = ANALYSES[task.analysis].settings(**task.settings)
     if wanted.channel == result.channel:

@@ -17,6 +17,7 @@ from smlm_resolution._support import atomic
 from smlm_resolution._support.errors import InputError
 from smlm_resolution._support.progress import Progress
 from smlm_resolution.options.catalogue import TABLE_ENDINGS, Analysis
+from smlm_resolution.options.kinds import File
 from smlm_resolution.options.settings import Settings
 from smlm_resolution.plugin import saving
 from smlm_resolution.plugin.analyses.layers import ResultLayers, layer_for
@@ -72,8 +73,9 @@ class Page(QWidget):
         self._form = form(*self.fields.values())
         self.others = OtherTables(workspace, self.takes_versions) if analysis.least_tables else None
         self.unfolded = CheckBox(text="Options", tooltip="Show the options. The defaults suit most tables.")
-        # One option fits beside the buttons. More would crowd the plot out, and are folded away.
-        folded = [self._form.native] * (len(self.fields) > 1)
+        # One option fits beside the buttons. More, or a file's path, would crowd the plot out.
+        wide = len(self.fields) > 1 or any(isinstance(one.kind, File) for one in self.options)
+        folded = [self._form.native] * wide
         beside = self.unfolded if folded else self._form.native if self.fields else QWidget()
         self.buttons = row(beside, self.enlarge, self.save)
         words = (self.status, self.saving, self.notice, self.summary, self.warnings)

@@ -6,7 +6,7 @@ from smlm_resolution.plugin.controls import tabs
 from smlm_resolution.plugin.steps import Step, scrolling
 from smlm_resolution.plugin.workspace import Workspace
 
-STRUCTURE = [name for name in ("structure", "colocalize") if name in ANALYSES]
+STRUCTURE = "structure", "colocalize"
 
 
 class _StructurePage(Page):
