@@ -17,6 +17,8 @@ RANGE_WIDTHS = 8.0
 # Beside clusters of this many σ or more, the repeats may be as wide as the smallest cluster of the scan.
 _CLEAR_SIZE_SIGMAS = 2.5
 _RING_MARGIN_WIDTHS = 8.0
+# A study compares the curves of its cells out to 100 nm, whatever their precision.
+_LEAST_RANGE_NM = 120.0
 # A ring that is lower than this share of the highest part is between clusters, as between nuclear pores.
 _LEAST_RING_HEIGHT = 0.1
 
@@ -64,7 +66,7 @@ def fit_parts(
     distances = np.zeros(0) if rings is None else rings.distances_nm
     ends = [] if start_nm is None else [range_widths * pair_width_nm(start_nm, spread)]
     ends += [] if rings is None else [distances.max() + _RING_MARGIN_WIDTHS * rings.width_nm]
-    curve = curve.within(max(ends, default=np.inf))
+    curve = curve.within(max(max(ends, default=np.inf), _LEAST_RANGE_NM * range_widths / RANGE_WIDTHS))
     wide = start_nm is None or start_nm > _CLEAR_SIZE_SIGMAS * spread.sigma_nm
     r, repeats = curve.r_nm, spread.repeats(curve.r_nm, wide=wide)
     levels = curve.backgrounds
