@@ -29,6 +29,9 @@ _CLUSTERS_CHANCE = 0.01
 _CLUSTER_MISFIT = 0.3
 # The rings' blur over the measured spread. The distances in real origami vary enough to need 1.7.
 _WIDENINGS = (0.7, 2.5)
+# Nearer rings cannot be told from one distance that varies. Real origami would be cut into rings 1.3 widths
+# apart, and a square grid's diagonal lies 1.9 or more from its side.
+_LEAST_GAP_WIDTHS = 1.5
 _WIDE_START = 1.5
 _STEPS = 12
 # The distances in a filled disc have a mean of 2.1 standard deviations, and a preferred one must have more.
@@ -242,7 +245,7 @@ class Rings:
         return bool(gain > data.errors.margin(data.g @ change[0], chance))
 
     def _with_one_more(self) -> "Rings | None":
-        """The fit with a further ring, if one is significant and large."""
+        """The fit with a further ring, if one is distinct, large and significant."""
         # One wide ring can stand for two narrow ones, so the fit starts from two widths.
         widenings = {1.0, self.widening if len(self.distances_nm) else _WIDE_START}
         for distance in self._candidates():
@@ -251,7 +254,10 @@ class Rings:
                 replace(self, distances_nm=distances, widening=widening) for widening in sorted(widenings)
             )
             trial = min((start._refined() for start in starts), key=lambda rings: rings._loss)
-            if trial._large.sum() > self._large.sum() and trial._beats(self, _CHANCE):
+            apart = (
+                np.diff(np.sort(trial.distances_nm)).min(initial=np.inf) > _LEAST_GAP_WIDTHS * trial.width_nm
+            )
+            if apart and trial._large.sum() > self._large.sum() and trial._beats(self, _CHANCE):
                 return trial
         return None
 
