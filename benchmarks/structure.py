@@ -3,7 +3,7 @@
     python benchmarks/structure.py [PART ...] [--runs N] [--first-seed N] [--only WORD] [--verbose]
                                    [--picasso PYTHON] [--locan PYTHON]
 
-The parts are random, clusters, pairs, real, colours, speed and peers. Real molecules need ../shared/data.
+The parts are random, clusters, pairs, grids, real, colours, speed and peers. Real molecules need ../shared/data.
 """
 
 import argparse
@@ -108,6 +108,24 @@ def pair_rows(args):
             yield kind, f"{sigmas} σ, {axes}D", len(found), *accuracy(found, distance_nm, 0.05)
 
 
+def grid_rows(args):
+    for kind in (kind for kind in kinds(args) if "PAINT" in kind):
+        molecules = scenes.molecules(kind)
+        side_nm = 7.5 * molecules.sigma_nm
+        found = [
+            sr.structure(molecules.set_down(scenes.grids(200, side_nm, rng), rng)).distances
+            for rng in generators(args, kind, "grid")
+        ]
+        for name, nm in (("Side", side_nm), ("Diagonal", side_nm * 2**0.5)):
+            near = [
+                (one.distance_nm, one.ci95_nm)
+                for own in found
+                for one in own
+                if abs(one.distance_nm / nm - 1) < 0.17
+            ]
+            yield kind, name, len(near), *accuracy(near, nm, 0.05)
+
+
 def real_rows(args):
     means = (f"{nm:.1f} nm" for nm in scenes.origami_spacings())
     yield "The origami's resolved sites", f"Mean distances of {' and '.join(means)}"
@@ -184,6 +202,7 @@ PARTS = {
         ),
     ),
     "pairs": (pair_rows, ("Pairs", "Distance", "Found alone", "Distance / truth", "Within 5%", "Held")),
+    "grids": (grid_rows, ("Grids of 3 × 4", "Distance", "Found", "Distance / truth", "Within 5%", "Held")),
     "real": (real_rows, ("Table", "Result")),
     "colours": (
         colour_rows,

@@ -184,6 +184,16 @@ def pairs(n, distance_nm, rng, axes=2):
     return np.concatenate((centres - arms, centres + arms))
 
 
+def grids(n, side_nm, rng):
+    """Flat origami of 3 × 4 sites. A quarter are missing, and each is off its place by 5% of the side."""
+    sites = side_nm * (
+        np.add.outer(np.arange(4), 1j * np.arange(3)).ravel() + rng.normal(0, 0.05, (n, 12, 2)) @ [1, 1j]
+    )
+    centres = anywhere(n, rng, 1000 * np.sqrt(n)) @ [1, 1j]
+    places = (centres[:, None] + sites * np.exp(2j * np.pi * rng.random((n, 1))))[rng.random((n, 12)) < 0.75]
+    return np.column_stack((places.real, places.imag))
+
+
 def drifted(locs, rng, last_frame=None):
     """With a creep of 150 nm in any direction, and a random walk of 30 nm."""
     walk = np.cumsum(rng.normal(0, 3, (101, 2)), axis=0) @ [1, 1j]

@@ -1,7 +1,8 @@
 """Preferred distances: rings in g that the repeats, the background and smooth clusters do not explain.
 
 Rings are added one at a time (forward selection), and all are then moved together by Gauss-Newton steps.
-In 3D a ring has an amplitude for each elevation, so no direction is assumed.
+In 3D a ring has an amplitude for each elevation, so no direction is assumed. All rings share one width: with
+one each, a grid's side and diagonal were fitted as a single wide ring.
 """
 
 import math
@@ -45,10 +46,10 @@ _LEAST_SHOULDER_PROMINENCE = 0.75
 # A ring adds pairs where this share of them is beyond chance, out to its distance. In a lattice none is.
 _LEAST_NET_SHARE = 0.5
 # What the intervals allow for errors in the model. These are shares of a ring's width: for every ring, and
-# for one with another within three widths. Then a share of σz.
+# for one with another within 2.5 widths. Then a share of σz.
 _SHAPE_ALLOWANCE = 0.1
-_OVERLAP_ALLOWANCE = 0.15
-_OVERLAP_WIDTHS = 3.0
+_OVERLAP_ALLOWANCE = 0.25
+_OVERLAP_WIDTHS = 2.5
 _SIGMA_Z_ALLOWANCE = 0.1
 
 
