@@ -3,7 +3,8 @@
     python benchmarks/structure.py [PART ...] [--runs N] [--first-seed N] [--only WORD] [--verbose]
                                    [--picasso PYTHON] [--locan PYTHON]
 
-The parts are random, clusters, pairs, grids, real, colours, speed and peers. Real molecules need ../shared/data.
+The parts are random, clusters, pairs, grids, real, colours, speed and peers.
+Real molecules need ../shared/data.
 """
 
 import argparse
