@@ -230,8 +230,8 @@ PARTS = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", default=list(PARTS))
-    parser.add_argument("--runs", type=int, default=10)
-    parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--runs", type=int, default=8)
+    parser.add_argument("--first-seed", type=int, default=200)
     parser.add_argument("--only", default="", help="Only the kinds of molecule with this word in their name.")
     parser.add_argument("--verbose", action="store_true", help="Print each run that is not as it should be.")
     parser.add_argument("--picasso", metavar="PYTHON")

@@ -334,6 +334,14 @@ def test_real_sites_that_widen_with_the_lag_are_not_clustered(shared_data, rng):
     assert sr.structure(locs).clustered is False
 
 
+def test_real_sites_in_3d_give_no_distance_from_the_shape_of_their_repeats(shared_data, rng):
+    locs = table("Real DNA-PAINT sites", scenes.pairs(1000, 60, rng, axes=3), rng)
+    # These are the widths at short lags. At long lags the sites are 1.4 times as wide.
+    data = Separations.in_depth(locs, outline(locs.x, locs.y), lateral(locs, 4.7), 7.3, 0, lambda *_: None)
+    (found,) = Rings.found(data).preferred()
+    assert holds(found.ci95_nm, 60) and data.sigma_z_nm == pytest.approx(10, rel=0.1)
+
+
 def test_a_real_t_cell_is_clustered_only_by_its_thin_edges(shared_data):
     locs = sr.read(shared_data / "molecules/pscfp2_t_cell_cd3z.csv")
     assert sr.structure(locs).has_warning("large-clusters")

@@ -6,7 +6,7 @@ one each, a grid's side and diagonal were fitted as a single wide ring.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import itemgetter
@@ -30,6 +30,8 @@ _CLUSTERS_CHANCE = 0.01
 _CLUSTER_MISFIT = 0.3
 # The rings' blur over the measured spread. The distances in real origami vary enough to need 1.7.
 _WIDENINGS = (0.7, 2.5)
+# Nor are they sharper than this share of the repeats' own peak. Sharper ones only patch that peak's shape.
+_LEAST_SHARE_OF_REPEATS = 0.9
 # Nearer rings cannot be told from one distance that varies. Real origami would be cut into rings 1.3 widths
 # apart, and a square grid's diagonal lies 1.9 or more from its side.
 _LEAST_GAP_WIDTHS = 1.5
@@ -93,6 +95,11 @@ class Rings:
         """The standard deviation of a ring in the plane."""
         return math.sqrt(2) * self.widening * self.data.spread.fitted_sigma_nm
 
+    @property
+    def resolved(self) -> np.ndarray:
+        """For each ring, whether it lies clear of the repeats. One that does not is counted with them."""
+        return self.distances_nm > _SHORTEST_WIDTHS * self.width_nm
+
     @cached_property
     def shapes(self) -> list[np.ndarray]:
         """For each ring, [elevation, cell]."""
@@ -110,20 +117,21 @@ class Rings:
 
     def preferred(self) -> tuple[Distance, ...]:
         """The rings that are peaks of their own, in rising order. Others only fill the space between."""
-        others = self.data.g - self.fitted_repeats - self.fitted_background
-        clear = [
-            k
-            for k in np.argsort(self.distances_nm)
-            if self.distances_nm[k] > _SHORTEST_WIDTHS * self.width_nm
-        ]
-        peaks = [k for k in clear if self._stands_out(k, others, _LEAST_PROMINENCE)]
         changes, amplitudes = self._resampled
-        for k in peaks:
-            others = (
-                others
-                - self._split(amplitudes)[1][k] @ self.shapes[k]
-                - np.outer(changes[:, k], self.slopes[k])
-            )
+
+        def fitted(rings: Iterable[int]) -> np.ndarray | int:
+            own = self._split(amplitudes)[1]
+            return sum(own[k] @ self.shapes[k] + np.outer(changes[:, k], self.slopes[k]) for k in rings)
+
+        clear = [k for k in np.argsort(self.distances_nm) if self.resolved[k]]
+        others = (
+            self.data.g
+            - self.fitted_repeats
+            - self.fitted_background
+            - fitted(np.flatnonzero(~self.resolved))
+        )
+        peaks = [k for k in clear if self._stands_out(k, others, _LEAST_PROMINENCE)]
+        others = others - fitted(peaks)
         return tuple(
             self._distance(k)
             for k in clear
@@ -212,6 +220,12 @@ class Rings:
     def _resampled(self) -> tuple[np.ndarray, np.ndarray]:
         return self._linearised(self.data.g)
 
+    @property
+    def _widenings(self) -> tuple[float, float]:
+        """The least and the most."""
+        least, most = _WIDENINGS
+        return float(np.clip(_LEAST_SHARE_OF_REPEATS * (self.data.repeats_widening or 0), least, most)), most
+
     def _refined(self) -> "Rings":
         rings, sigma = self, self.data.spread.sigma_nm
         for _ in range(_STEPS if len(self.distances_nm) else 0):
@@ -223,7 +237,7 @@ class Rings:
                     distances_nm=np.clip(
                         rings.distances_nm + share * moves, _SHORTEST_SIGMAS * sigma, self.data.r_nm[-1]
                     ),
-                    widening=float(np.clip(rings.widening + share * widening, *_WIDENINGS)),
+                    widening=float(np.clip(rings.widening + share * widening, *self._widenings)),
                 )
                 if trial._loss < rings._loss:
                     break
@@ -248,7 +262,9 @@ class Rings:
     def _with_one_more(self) -> "Rings | None":
         """The fit with a further ring, if one is distinct, large and significant."""
         # One wide ring can stand for two narrow ones, so the fit starts from two widths.
-        widenings = {1.0, self.widening if len(self.distances_nm) else _WIDE_START}
+        widenings = set(
+            np.clip([1.0, self.widening if len(self.distances_nm) else _WIDE_START], *self._widenings)
+        )
         for distance in self._candidates():
             distances = np.append(self.distances_nm, distance)
             starts = (

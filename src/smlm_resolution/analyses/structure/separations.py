@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
+from smlm_resolution._support.fitting import fit_gaussian
 from smlm_resolution._support.progress import Progress
 from smlm_resolution.analyses.structure.counting import NEAR_SIGMAS, Curve
 from smlm_resolution.analyses.structure.fitting import Errors, inverse_variances
@@ -34,14 +35,16 @@ _DISC_RADII_SIGMAS = 2.0 ** np.arange(2, 5.1, 1 / 3)
 # pairs of real DNA-PAINT sites read 3% short.
 _LEAST_REPEATS_BLUR = 1.25
 # The widths of the repeats in 3D over the measured ones, in the plane and along z.
-_REPEATS_WIDENINGS = (0.85, 1.0, 1.25, 1.6)
+_REPEATS_WIDENINGS = (0.85, 1.0, 1.3, 1.8)
 # The widths along z of everything smooth, in units of σz.
 _SMOOTH_DEPTHS = (1.0, 2.0, 4.0, 10.0)
-# Over what the estimate gave at short lags, the σz of real DNA-PAINT sites gains less than this.
-_MOST_AXIAL_WIDENING = 1.6
-# A peak is of repeats where g within 2 σ is this many times g at 3 σ to 5 σ. Below it, pairs that stand
-# upright widen the peak.
+# The σz of the repeats at long lags, over the estimate's. Real DNA-PAINT sites have up to 1.5.
+_AXIAL_WIDENINGS = (0.8, 2.0)
+# The repeats make a clear peak where g in its core is this many times g around it. Below that, other
+# molecules widen the peak.
 _REPEATS_CONTRAST = 5.0
+_CORE_SIGMAS = 2.0
+_AROUND_SIGMAS = (4.0, 6.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,18 +103,34 @@ class Separations:
         )._at_long_lags()
 
     def _at_long_lags(self) -> "Separations":
-        """With the σz of the repeats in these very pairs, where they make a peak of about the known width."""
+        """With the σz of the repeats in these very pairs, where they make a clear peak."""
         assert self.z_edges_nm is not None
-        u = self.r_nm / self.spread.sigma_nm
-        core, around = (u * ring / (u @ ring) for ring in (u < 2, (u > 3) & (u < 5)))
-        own = self.g[0].reshape(-1, len(u))
-        if (own @ core).sum() < _REPEATS_CONTRAST * (own @ around).sum():
+        if (lateral := self.repeats_widening) is None:
             return self
-        factors = np.linspace(0.8, 2 * _MOST_AXIAL_WIDENING, 121)
-        shapes = np.array([self.pairs_at(0, np.zeros(1), 1, f).reshape(own.shape) for f in factors])
-        shapes, weights = shapes @ (core - around), 1 / np.diff(self.z_edges_nm)
-        best = factors[np.argmax(shapes @ (weights * (own @ (core - around))) / np.sqrt(shapes**2 @ weights))]
-        return replace(self, sigma_z_nm=best * self.sigma_z_nm) if best < _MOST_AXIAL_WIDENING else self
+        own, peak = self.g[0].reshape(-1, len(self.r_nm)), np.subtract(*self._core_and_around)
+        factors = np.linspace(*_AXIAL_WIDENINGS, 61)
+        shapes = (
+            np.array([self.pairs_at(0, np.zeros(1), lateral, f).reshape(own.shape) for f in factors]) @ peak
+        )
+        weights = 1 / np.diff(self.z_edges_nm)
+        best = factors[np.argmax(shapes @ (weights * (own @ peak)) / np.sqrt(shapes**2 @ weights))]
+        return replace(self, sigma_z_nm=best * self.sigma_z_nm)
+
+    @cached_property
+    def repeats_widening(self) -> float | None:
+        """The repeats' lateral σ in these pairs over that at short lags. None without a clear peak."""
+        g, (core, around) = self.g[0].reshape(-1, len(self.r_nm)).sum(axis=0), self._core_and_around
+        if not g @ core > _REPEATS_CONTRAST * g @ around:
+            return None
+        inner = self.r_nm < _AROUND_SIGMAS[0] * self.spread.sigma_nm
+        sigma_nm = float(fit_gaussian(self.r_nm[inner], g[inner] - g @ around)[1])
+        return sigma_nm / self.spread.fitted_sigma_nm if sigma_nm > 0 else None
+
+    @property
+    def _core_and_around(self) -> tuple[np.ndarray, ...]:
+        """The weights [distance bin] that give the mean of g in the peak of the repeats, and around it."""
+        u, (inner, outer) = self.r_nm / self.spread.sigma_nm, _AROUND_SIGMAS
+        return tuple(u * ring / (u @ ring) for ring in (u < _CORE_SIGMAS, (u > inner) & (u < outer)))
 
     @cached_property
     def _far_profile(self) -> np.ndarray:
@@ -143,9 +162,15 @@ class Separations:
         return angles[distance_nm * np.sin(angles) < self.z_edges_nm[-1]]
 
     def pairs_at(
-        self, distance_nm: float, elevations: np.ndarray, widening: float, z_widening: float = 1.0
+        self, distance_nm: float, elevations: np.ndarray, widening: float, z_widening: float | None = None
     ) -> np.ndarray:
-        """[elevation, cell]: the blurred pairs of molecules that are this far apart."""
+        """[elevation, cell]: the blurred pairs of molecules that are this far apart.
+
+        Unless the repeats show σz at these lags, a blur beyond σxy is taken to widen z in proportion.
+        """
+        if z_widening is None:
+            beyond = widening * self.spread.fitted_sigma_nm / self.spread.sigma_nm
+            z_widening = max(beyond, 1.0) if self.repeats_widening is None else 1.0
         lateral = self.spread.rings(self.r_nm, distance_nm * np.cos(elevations), widening)
         axial = self.axial(distance_nm * np.sin(elevations), z_widening)
         return (axial.transpose(0, 2, 1) * self.spread.shares @ lateral).reshape(len(elevations), -1)

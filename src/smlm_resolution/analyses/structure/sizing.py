@@ -82,10 +82,11 @@ def fit_parts(
         sizes, amplitudes = fit_over_sizes(fixed, cluster, start_nm, curve.g, curve.weights)
         peaks, squares = np.vstack((peaks, cluster(sizes[0]))), np.column_stack((squares, sizes**2))
     own, level, areas = np.split(amplitudes, np.cumsum([len(repeats), len(levels)]), axis=1)
-    heights = areas[0] * peaks.max(axis=1)
-    areas = areas * (
-        (heights >= _LEAST_RING_HEIGHT * heights.max(initial=0)) | (np.arange(len(peaks)) >= len(distances))
-    )
+    heights, counted = areas[0] * peaks.max(axis=1), np.ones(len(peaks), bool)
+    if rings is not None:
+        high = heights >= _LEAST_RING_HEIGHT * heights.max()
+        counted[: len(distances)] = rings.resolved & high[: len(distances)]
+    areas = areas * counted
     area = areas.sum(axis=1)
     size = np.sqrt((areas * squares).sum(axis=1) / np.where(area > 0, area, np.nan))
     return Parts(curve, own @ repeats, level @ levels, area, size, sizes)
