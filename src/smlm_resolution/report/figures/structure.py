@@ -28,6 +28,7 @@ def draw_structure(ax: Axes, result: Structure, theme: Theme = LIGHT) -> None:
             ha="center",
             color=theme.muted,
         )
+        ax.set(xticks=[], yticks=[])
         style_axes(ax, theme, xlabel="Distance r (nm)", ylabel="g(r) without the repeats")
         return
     _draw_corrected(ax, result, theme)
