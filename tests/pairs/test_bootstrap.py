@@ -8,7 +8,7 @@ import smlm_resolution as sr
 from smlm_resolution._support.progress import silent
 from smlm_resolution.pairs.bootstrap import Replicates
 from smlm_resolution.pairs.clock import Timeline
-from smlm_resolution.resolution.auto_bins import correlate
+from smlm_resolution.pairs.normalise import correlate
 
 DISC = shapely.Point(5000, 5000).buffer(5000)
 LAGS = [(1, 3000), (3000, 10_002)]

@@ -13,8 +13,7 @@ from smlm_resolution._support.progress import Progress, part, silent
 from smlm_resolution.analyses.exponentials import Exponentials, fit_exponentials
 from smlm_resolution.options.settings import BlinkingSettings
 from smlm_resolution.pairs.bootstrap import Replicates
-from smlm_resolution.pairs.normalise import Correlation, ratio
-from smlm_resolution.resolution.auto_bins import correlate
+from smlm_resolution.pairs.normalise import Correlation, correlate, ratio
 from smlm_resolution.resolution.estimation import (
     estimate_sample,
     shared_record,

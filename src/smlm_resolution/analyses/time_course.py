@@ -13,7 +13,7 @@ from smlm_resolution.analyses.pooling import Pooling, differ, fit_rule
 from smlm_resolution.options.settings import TimeCourseSettings
 from smlm_resolution.pairs.bootstrap import Replicates
 from smlm_resolution.pairs.clock import Timeline
-from smlm_resolution.resolution.auto_bins import correlate
+from smlm_resolution.pairs.normalise import correlate
 from smlm_resolution.resolution.estimation import (
     shared_record,
 )

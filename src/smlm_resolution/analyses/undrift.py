@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely.affinity
 from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution._support import atomic
@@ -17,26 +16,32 @@ from smlm_resolution._support.progress import Progress, part, silent
 from smlm_resolution._version import __version__
 from smlm_resolution.io.drift_files import read_drift
 from smlm_resolution.io.writers import write_table
-from smlm_resolution.motion.search import Motion
+from smlm_resolution.motion.result import Motion
+from smlm_resolution.motion.search import MotionModel
 from smlm_resolution.motion.trajectory import Trajectory
 from smlm_resolution.options.settings import Filters, Selection, UndriftSettings
-from smlm_resolution.pairs.tiles import thinned
 from smlm_resolution.resolution import diagnoses
 from smlm_resolution.resolution.delta_g import measure_delta_g
-from smlm_resolution.resolution.estimation import measure_whole, try_estimate
-from smlm_resolution.resolution.field import FieldMotion, field_motion, measure_motion
+from smlm_resolution.resolution.estimation import estimate_of, parts_of, try_estimate
+from smlm_resolution.resolution.field import (
+    MOST_OF_THE_FIELD,
+    FieldMotion,
+    field_motion,
+    measure_motion,
+    region_motion,
+)
+from smlm_resolution.resolution.parts import Field
 from smlm_resolution.resolution.result import Estimate, quote
+from smlm_resolution.resolution.verdict import lag_text
 from smlm_resolution.sample.preparing import Sample, prepare
 from smlm_resolution.sample.result import Result
 from smlm_resolution.sample.selection import kept_part
+from smlm_resolution.table import regions
 from smlm_resolution.table.filters import channel_counts
 from smlm_resolution.table.json_values import UNSAVED, from_json, to_json
 from smlm_resolution.table.localizations import Localizations
 
-# A region with this share of the localizations has the whole field's motion.
-_MOST_OF_THE_FIELD = 0.9
 _WORSE = 1.03
-_OF_THE_TABLE = ("history", "fingerprint", "region", "n_localizations")
 _MOST_LISTED_FRAMES = 20_000_000
 
 
@@ -52,19 +57,22 @@ class DriftCorrection(Result):
     frames
         Their first and last frame.
     trajectory
-        The drift, which starts at zero; ``trajectory.at(frames)`` gives it as [frame, axis] in nm.
+        The motion; ``trajectory.at(frames)`` gives its drift as [frame, axis] in nm. That starts at zero,
+        unless parts of the field move apart: then each part stays at its mean place.
+    outside
+        Where the region moves on its own, the motion that was taken out of the rows outside it.
     window_frames
         The time between the trajectory's corners. It is the whole movie where no drift was found.
     model
-        What was taken out: ``none``, ``rigid``, ``field`` with a distortion too, or ``applied`` from a file.
+        What was taken out: ``none``, ``rigid``, ``field`` with motion that varies across the field, or ``applied`` from a file.
     jump_frames, untied_frames
         The times of the jumps that were bridged, and those across which the movie could not be tied.
     corrected
-        False where ``auto`` found no drift, and the positions are as they were.
+        False where ``auto`` found no drift or could not prove it, and the positions are as they were.
     error_nm
         The trajectory's RMS error along x or y, judged from two halves of the field.
     before, after
-        The estimates for the whole acquisition, or None where the table gives none.
+        The estimates of the table and of the corrected one, or None where a table gives none.
     """
 
     analysis = "undrift"
@@ -75,6 +83,8 @@ class DriftCorrection(Result):
         "before_is_lower_bound",
         "sigma_xy_after_nm",
         "after_is_lower_bound",
+        "sigma_z_before_nm",
+        "sigma_z_after_nm",
         "range_nm",
     )
 
@@ -90,6 +100,7 @@ class DriftCorrection(Result):
     error_nm: float | None
     before: Estimate | None
     after: Estimate | None
+    outside: Trajectory | None = None
 
     @property
     def before_is_lower_bound(self) -> bool:
@@ -115,22 +126,30 @@ class DriftCorrection(Result):
         return self.after.sigma_xy_nm if self.after else None
 
     @property
+    def sigma_z_before_nm(self) -> float | None:
+        return self.before.sigma_z_nm if self.before else None
+
+    @property
+    def sigma_z_after_nm(self) -> float | None:
+        return self.after.sigma_z_nm if self.after else None
+
+    @property
     def findings(self) -> tuple[str, ...]:
-        before, after = (
-            f"{'at least ' * result.lower_bound}{quote(result.sigma_xy_nm)}" if result else "not measurable"
-            for result in (self.before, self.after)
-        )
-        unsure = self.has_warning("unlinked")
+        before, after = (_width_text(one, "xy") for one in (self.before, self.after))
+        unproven = bool(self.untied_frames) or bool(self.source.unchained_runs and self.model != "applied")
+        why = "The correction is not proven, as parts of the movie are not tied together"
         if not self.corrected:
-            found = (
-                "No drift could be measured" if unsure else "No drift was found that would sharpen the image"
+            if unproven:
+                return (f"{why}, so nothing was moved. ⟨σxy⟩ is {before}.",)
+            return (
+                f"No drift was found that would sharpen the image, so nothing was moved. ⟨σxy⟩ is {before}.",
             )
-            return (f"{found}, so nothing was moved. ⟨σxy⟩ is {before}.",)
         lines = [f"⟨σxy⟩ was {before} before the correction and is {after} after it."]
-        if unsure:
-            lines[0] = (
-                f"The correction is not proven, as parts of the movie are not tied together. {lines[0]}"
-            )
+        if self.sigma_z_before_nm and self.sigma_z_after_nm:
+            before, after = (_width_text(one, "z") for one in (self.before, self.after))
+            lines[0] += f" σz was {before} and is {after}."
+        if unproven:
+            lines[0] = f"{why}. {lines[0]}"
         elif self.before and self.after and self.after.sigma_xy_nm > _WORSE * self.before.sigma_xy_nm:
             lines[0] = f"The correction makes the image worse, so do not use it. {lines[0]}"
         x, y, *z = self.range_nm
@@ -139,17 +158,27 @@ class DriftCorrection(Result):
         )
         lines.append(f"The drift ranged over {ranges}.")
         if self.error_nm is not None:
-            lines[1] += (
-                f" It was followed in windows of {self.window_frames} frames, to about "
-                f"{self.error_nm:.1f} nm."
+            window = (
+                f"{self.window_frames} frames"
+                if self.has_frames or not self.before
+                else lag_text(self.before, self.window_frames)
             )
+            lines[1] += f" It was followed in windows of {window}, to about {self.error_nm:.1f} nm."
         if self.jump_frames:
-            lines.append(f"It jumps near frame {' and '.join(f'{time:,.0f}' for time in self.jump_frames)}.")
+            lines.append(f"It jumps near {diagnoses.times_text(self, self.jump_frames)}.")
         if self.trajectory.distortion is not None:
             change = 100 * np.ptp(self.trajectory.distortion.strain, axis=0).max()
             lines.append(
-                f"The field also changed its shape or turned, by up to {change:.2g}%, which was taken out "
-                "too."
+                f"The field also changed its shape or turned, by up to {change:.2g}%, which was taken out too."
+            )
+        if self.trajectory.warp is not None:
+            most = np.linalg.norm(np.ptp(self.trajectory.warp.nm, axis=0), axis=-1).max()
+            lines.append(
+                f"Parts of the field also moved apart from the rest, by up to {most:.0f} nm, which was taken out too."
+            )
+        if self.outside is not None:
+            lines.append(
+                "The region moves on its own. The rows outside it were corrected by the motion of the whole field."
             )
         return tuple(lines)
 
@@ -168,7 +197,7 @@ class DriftCorrection(Result):
         columns = dict(zip(("dx_nm", "dy_nm", "dz_nm"), self.trajectory.at(frames).T, strict=False))
         with atomic.writing(Path(path), protect=self.source.path) as temporary:
             pl.DataFrame({"frame": frames.astype(np.int64)} | columns).write_csv(temporary, float_precision=3)
-        return ("The file holds the drift of the field's centre, without its distortion.",) * (
+        return ("The file holds only the drift, without the motion that varies across the field.",) * (
             self.model == "field"
         )
 
@@ -186,6 +215,7 @@ def undrift(
     window_frames: int | str = "auto",
     model: str = "auto",
     apply: str | os.PathLike[str] | None = None,
+    unproven: bool = False,
     seed: int = 0,
     progress: Progress = silent,
     **selection: Any,
@@ -193,7 +223,7 @@ def undrift(
     """Find the drift, in 2D or 3D, and take it out.
 
     The drift is measured on one channel, past the filters and inside `roi`. It is taken out of every row of
-    the chosen frames.
+    the chosen frames. Where the region moves apart from the field, each is corrected by its own motion.
 
     Parameters
     ----------
@@ -205,9 +235,11 @@ def undrift(
         The time between the drift's corners. ``"auto"`` chooses what best sharpens tiles that it has not
         seen, and moves nothing if nothing does.
     model : {"auto", "rigid", "field"}
-        ``field`` also follows shrinking, swelling and turning. ``auto`` takes it where held-out tiles gain.
+        ``field`` also follows shrinking, turning and local warps. ``auto`` takes it where held-out tiles gain.
     apply : path, optional
         A drift file of ours, Picasso's or ThunderSTORM's, to subtract and judge instead.
+    unproven : bool
+        Move the rows even where parts of the movie cannot be tied together.
     seed : int
         Fixes whatever is random.
     progress : callable, optional
@@ -233,7 +265,9 @@ def undrift(
     ['undrift']
     """
     given = None if apply is None else os.fspath(apply)
-    settings = UndriftSettings(window_frames=window_frames, model=model, apply=given, seed=seed, **selection)
+    settings = UndriftSettings(
+        window_frames=window_frames, model=model, apply=given, unproven=unproven, seed=seed, **selection
+    )
     if given and (settings.window_frames != "auto" or settings.model != "auto"):
         raise InputError(
             "A drift from a file has no window or model to choose. Leave those out.", setting="apply"
@@ -242,55 +276,64 @@ def undrift(
     sample = prepare(locs, roi, settings)
     whole = kept_part(locs, None, Filters(frames=settings.frames))
     stored = read_drift(given, locs, whole) if given else None
-    measured = None
+    field, before, in_region = Field(field_motion(sample, part(progress, 0.05, 0.35))), None, None
     with suppress(InputError):
-        stage = measure_delta_g(sample, part(progress, 0.05, 0.2, "Measuring σxy before"))
-        measured = measure_whole(stage, field_motion, part(progress, 0.2, 0.65))
-    field = field_motion(sample, part(progress, 0.65, 0.7))
-    before = after = measured.estimate() if measured else None
+        stage = measure_delta_g(sample, part(progress, 0.35, 0.45, "Measuring σxy before"))
+        parts = parts_of(stage, field, part(progress, 0.45, 0.55))
+        before, in_region = estimate_of(stage.result, parts), parts.field
 
+    outside, unlinked, after = None, None, before
     if stored:
         motion, notes, trajectory = None, list(stored.notes), Trajectory(stored.frames, stored.nm)
-        done = f"A drift from the file {Path(given or '').name} was subtracted."
+        corrected, done = True, f"A drift from the file {Path(given or '').name} was subtracted."
     else:
-        motion, notes = _chosen_motion(sample, settings, field, part(progress, 0.7, 0.85))
-        trajectory = motion.best if settings.window_frames != "auto" else motion.real(motion.best)
-        trajectory = trajectory.less(trajectory.nm[0])
-        done = _description(motion, _window(settings, motion))
-        if motion.n_beads and motion.moves:
+        report = part(progress, 0.55, 0.65)
+        motion, outside, notes = _chosen_motion(sample, settings, field.motion, in_region, report)
+        trajectory, unlinked = motion.best, diagnoses.unlinked(locs, motion, None)
+        if trajectory.warp is None and outside is None:
+            trajectory = trajectory.less(trajectory.nm[0])
+        proven = unlinked is None or settings.unproven
+        corrected = settings.window_frames != "auto" or (proven and (motion.moves or bool(outside)))
+        done = _description(motion, _window(settings, motion), outside is not None)
+        if motion.n_beads and corrected:
             notes.append(
                 f"The drift follows {motion.n_beads} of the steady spots too, which move with the sample."
             )
-    if corrected := motion is None or motion.moves or settings.window_frames != "auto":
-        parameters = to_json({"trajectory": trajectory})
-        whole = whole.followed_by(trajectory.removed_from(whole), "undrift", done, parameters)
-        region = shapely.affinity.translate(
-            sample.region, *-trajectory.at(thinned(sample.table, 10_000).frame).mean(axis=0)[:2]
+        if motion.moves and not corrected:
+            notes.append(
+                'To apply what was found all the same, choose "Correct even if not proven" or --unproven.'
+            )
+    if corrected:
+        steps = {"trajectory": trajectory} | (
+            {"outside": outside, "region": sample.region} if outside else {}
         )
-        if measured and motion is not None and motion is measured.motion:
-            record = sample.record(history=whole.history, fingerprint=whole.fingerprint, region=region)
-            after = replace(measured.estimate(corrected=True), **{key: record[key] for key in _OF_THE_TABLE})
-        elif measured:
-            again = prepare(whole, None if sample.whole_field else region, settings.part(Selection))
-            after, reason = try_estimate(again, part(progress, 0.85, 1, "Measuring σxy after"), measured)
-            notes += filter(None, [reason])
+        parameters = to_json(steps)
+        whole = whole.followed_by(_moved(whole, **steps), "undrift", done, parameters)
+        # The corrected table is estimated like any other, so that estimating it later gives this same number.
+        again = prepare(whole, roi, settings.part(Selection))
+        after, reason = (
+            try_estimate(again, part(progress, 0.65, 1, "Measuring σxy after")) if before else (None, None)
+        )
+        notes += filter(None, [reason])
         if len(channel_counts(locs)) > 1:
             notes.append(
                 "The drift was taken out of all channels, which suits channels that were imaged together."
             )
     else:
-        trajectory = Trajectory.still(trajectory.nm.shape[1])
-    warnings = [*sample.warnings, *(diagnoses.unlinked(locs.source, motion, None) if motion else ())]
+        trajectory, outside = Trajectory.still(trajectory.nm.shape[1]), None
+    warnings = [*sample.warnings, *filter(None, [unlinked])]
     warnings += [
         one for one in (after.warnings if after else ()) if one.code not in {known.code for known in warnings}
     ]
+    rigid = trajectory.is_rigid and outside is None
     return DriftCorrection(
         locs=whole,
         frames=(first := float(whole.frame.min()), last := float(whole.frame.max())),
         trajectory=trajectory,
+        outside=outside,
         window_frames=_window(settings, motion) if corrected else int(last - first) + 1,
         corrected=corrected,
-        model="applied" if stored else "field" if trajectory.distortion else "rigid" if corrected else "none",
+        model="applied" if stored else "none" if not corrected else "rigid" if rigid else "field",
         jump_frames=motion.jumps if motion and corrected else (),
         untied_frames=motion.untied if motion else (),
         error_nm=motion.error_nm if motion and corrected else None,
@@ -302,36 +345,69 @@ def undrift(
 
 def redo_undrift(locs: Localizations, parameters: Mapping[str, Any]) -> Localizations:
     """Make the correction that a step of a history records."""
-    return from_json(Trajectory, parameters["trajectory"]).removed_from(locs)
+    trajectory = from_json(Trajectory, parameters["trajectory"])
+    if "outside" not in parameters:
+        return trajectory.removed_from(locs)
+    return _moved(
+        locs,
+        trajectory,
+        from_json(Trajectory, parameters["outside"]),
+        from_json(BaseGeometry, parameters["region"]),
+    )
+
+
+def _moved(locs: Localizations, trajectory: Any, outside: Any = None, region: Any = None) -> Localizations:
+    """The table without the `trajectory`; or, outside the `region`, without that other one."""
+    moved = trajectory.removed_from(locs)
+    if outside is None:
+        return moved
+    inside, other = regions.contains(region, locs.x, locs.y), outside.removed_from(locs)
+    names = [name for name in "xyz" if getattr(locs, name) is not None]
+    columns: dict[str, Any] = {
+        name: np.where(inside, getattr(moved, name), getattr(other, name)) for name in names
+    }
+    return replace(moved, **columns)
 
 
 def _chosen_motion(
-    sample: Sample, settings: UndriftSettings, field: FieldMotion, progress: Progress
-) -> tuple[Motion, list[str]]:
-    """The motion to take out, by the user's region, window and model; and sentences on that choice."""
+    sample: Sample,
+    settings: UndriftSettings,
+    field: FieldMotion,
+    in_region: FieldMotion | None,
+    progress: Progress,
+) -> tuple[Motion, Trajectory | None, list[str]]:
+    """The motion to take out; any other for the rows outside the region; and sentences on that choice."""
     window = None if settings.window_frames == "auto" else int(settings.window_frames)
     distortion, shared = {"auto": None, "rigid": False, "field": True}[settings.model], field.motion
-    serves = (
-        shared is not None and window is None and distortion in (None, shared.best.distortion is not None)
-    )
-    most = len(sample.locs) >= _MOST_OF_THE_FIELD * field.n_rows and (
-        sample.whole_field or not len(sample.beads)
-    )
-    if shared is not None and serves and most:
-        return shared, []
+    most = len(sample.locs) >= MOST_OF_THE_FIELD * field.n_rows
+    if (
+        shared is not None
+        and window is None
+        and (distortion is None or (most and distortion != shared.best.is_rigid))
+    ):
+        own = (in_region or region_motion(sample, field, progress)).motion
+        if not shared.untied and own is not shared and own is not None:
+            return own, shared.best, []
+        if not shared.untied or (most and (sample.whole_field or not len(sample.beads))):
+            return (
+                shared,
+                None,
+                ["The region moves as the whole field does, so the drift was measured on that."] * (not most),
+            )
     # What a small region says of a distortion would not hold far outside it.
-    own = measure_motion(sample, progress, window, distortion if most or distortion else False)
-    blind = own.motion is None or own.motion.untied or not own.motion.moves
-    if shared is not None and serves and blind and shared.moves and not shared.untied:
-        return shared, ["The region alone shows too little, so the drift was measured on the whole field."]
-    if own.motion is None:
-        raise InputError(own.reason)
-    if window is not None and not own.motion.moves:
-        return own.motion, [
-            "With this window, the drift of one half of the field does not sharpen the other half: there is "
-            "no drift, or the window is too short. Try auto."
-        ]
-    return own.motion, []
+    found = measure_motion(sample, progress, MotionModel(window, distortion if most or distortion else False))
+    if found.motion is None:
+        raise InputError(found.reason)
+    unconfirmed = (
+        "With this window, the drift of one half of the field does not sharpen the other half: there is no drift, "
+        "or the window is too short. Try auto."
+    )
+    return found.motion, None, [unconfirmed] * (window is not None and not found.motion.moves)
+
+
+def _width_text(result: Estimate | None, axes: str) -> str:
+    width_nm = getattr(result, f"sigma_{axes}_nm", None)
+    return f"{'at least ' * result.lower_bound}{quote(width_nm)}" if result and width_nm else "not measurable"
 
 
 def _window(settings: UndriftSettings, motion: Motion | None) -> int:
@@ -340,15 +416,12 @@ def _window(settings: UndriftSettings, motion: Motion | None) -> int:
     return motion.window_frames if motion else 1
 
 
-def _description(motion: Motion, window_frames: int) -> str:
-    what = (
-        "Drift was"
-        if motion.best.distortion is None
-        else "Drift and a slow affine distortion of the field were"
-    )
+def _description(motion: Motion, window_frames: int, region_apart: bool) -> str:
+    best = motion.best
+    local = "local motion" if best.warp else "a slow affine distortion of the field"
     beads = {0: "", 1: " and 1 bead"}.get(motion.n_beads, f" and {motion.n_beads} beads")
     return (
-        f"{what} corrected from the overlap of the localizations{beads} over time, with "
-        "napari-smlm-resolution "
-        f"{__version__}, in windows of about {window_frames} frames."
+        f"{'Drift was' if best.is_rigid else f'Drift and {local} were'} corrected from the overlap of the "
+        f"localizations{beads} over time{', separately inside and outside a drawn region' * region_apart}, with "
+        f"napari-smlm-resolution {__version__}, in windows of about {window_frames} frames."
     )

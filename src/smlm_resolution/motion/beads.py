@@ -7,10 +7,10 @@ from smlm_resolution.motion.rows import Rows
 from smlm_resolution.motion.trajectory import Trajectory
 
 _BLOCKS = 12
-_LEAST_PER_BLOCK = 20
-_LONGEST_DARK_FRAMES = 20
+_MIN_ROWS_IN_BLOCK = 20
+_MAX_DARK_FRAMES = 20
 # In precisions: a spot whose block medians scatter less than this, beyond their noise, is at rest.
-_AT_REST = 0.25
+_AT_REST_SIGMAS = 0.25
 
 
 def following_beads(beads: Rows, sample: Trajectory | None, error_nm: float, precision_nm: float) -> Rows:
@@ -18,24 +18,22 @@ def following_beads(beads: Rows, sample: Trajectory | None, error_nm: float, pre
 
     `sample` is that motion, or None where they show none; `error_nm` is its error.
     """
-    verdicts, beads = {}, _without_molecules(beads, precision_nm)
+    wanders, beads = {}, _without_molecules(beads, precision_nm)
     for label in np.unique(beads.bead):
         own = beads.take(beads.bead == label)
-        if len(own) >= 2 * _LEAST_PER_BLOCK:
+        if len(own) >= 2 * _MIN_ROWS_IN_BLOCK:
             moves = _wander_nm(own.nm[:, :2])
             strays = moves if sample is None else _wander_nm(sample.corrected(own.nm[:, :2], own.frame))
-            verdicts[label] = moves, strays
-    allowed, rest = _AT_REST * precision_nm + 3 * error_nm, _AT_REST * precision_nm
+            wanders[label] = moves, strays
+    allowed, rest = _AT_REST_SIGMAS * precision_nm + 3 * error_nm, _AT_REST_SIGMAS * precision_nm
     kept = [
         label
-        for label, (moves, strays) in verdicts.items()
+        for label, (moves, strays) in wanders.items()
         if strays < allowed and (moves > rest or strays <= moves + rest)
     ]
     # Of spots that the molecules cannot judge, those at rest are fixed to the camera if others move.
-    if any(verdicts[label][0] > 4 * rest for label in kept):
-        kept = [
-            label for label in kept if verdicts[label][0] > rest or verdicts[label][1] < verdicts[label][0]
-        ]
+    if any(wanders[label][0] > 4 * rest for label in kept):
+        kept = [label for label in kept if wanders[label][0] > rest or wanders[label][1] < wanders[label][0]]
     return beads.take(np.isin(beads.bead, kept))
 
 
@@ -43,16 +41,16 @@ def _without_molecules(beads: Rows, precision_nm: float) -> Rows:
     """A spot's disc covers its whole track, and so holds molecules too. Those are on far less often."""
     if not len(beads):
         return beads
-    bursts = Bursts.of(join(beads.nm, beads.frame, precision_nm, _LONGEST_DARK_FRAMES), beads.nm, beads.frame)
+    bursts = Bursts.of(join(beads.nm, beads.frame, precision_nm, _MAX_DARK_FRAMES), beads.nm, beads.frame)
     usual = np.median(bursts.size[bursts.burst])
     return beads.take(
-        bursts.size[bursts.burst] >= min(max(_LEAST_PER_BLOCK, usual / 4), bursts.size.max() / 2)
+        bursts.size[bursts.burst] >= min(max(_MIN_ROWS_IN_BLOCK, usual / 4), bursts.size.max() / 2)
     )
 
 
 def _wander_nm(nm: np.ndarray) -> float:
     """The RMS along one axis of the medians of blocks of rows, less what noise adds."""
-    blocks = np.array_split(nm, min(_BLOCKS, len(nm) // _LEAST_PER_BLOCK))
+    blocks = np.array_split(nm, min(_BLOCKS, len(nm) // _MIN_ROWS_IN_BLOCK))
     noise = (1.4826 * np.median(np.abs(np.diff(nm, axis=0)))) ** 2 / 2 * (np.pi / 2) / len(blocks[0])
     return float(
         np.sqrt(max(np.var([np.median(block, axis=0) for block in blocks], axis=0).mean() - noise, 0))

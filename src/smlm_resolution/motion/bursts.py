@@ -17,10 +17,12 @@ RADIUS_SIGMAS = 4.0
 """A row joins a long burst within this many precisions of its centre, and a short one from further."""
 
 # A burst may be dark while a localization nearby is still this many times likelier than it is much later.
-_CONTRAST = 4.0
-_SHORTEST_GAP_FRAMES = 2.5
+_MIN_CONTRAST = 4.0
+# One dark frame never ends a burst.
+MIN_GAP_FRAMES = 2.5
 # As shares of the movie. A longer burst would let a spot that is fixed to the camera hold back slow drift.
-_LONGEST_GAP, LONGEST_BURST = 1 / 80, 1 / 30
+_MAX_GAP_SHARE = 1 / 80
+_MAX_BURST_SHARE = 1 / 30
 _COUNTED_ROWS = 100_000
 _SIDE = 256
 
@@ -49,12 +51,19 @@ class Bursts:
 
 def join(nm: np.ndarray, frame: np.ndarray, precision_nm: float, gap_frames: float) -> np.ndarray:
     """Each row's burst, for rows [row, axis] in order of time."""
-    longest = max(LONGEST_BURST * float(frame[-1] - frame[0]), gap_frames)
+    longest = max(_MAX_BURST_SHARE * float(frame[-1] - frame[0]), gap_frames)
     x, y, times = (np.array(column, np.float64) for column in (nm[:, 0], nm[:, 1], frame))
     newest, older = np.full(_SIDE * _SIDE, -1, np.int32), np.empty(len(x), np.int32)
     burst, lists = np.empty(len(x), np.int32), (newest, older, np.empty((len(x), 5)))
     _join(x, y, times, RADIUS_SIGMAS * precision_nm, float(gap_frames), longest, lists, burst)
     return burst
+
+
+def consecutive_rows(burst: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row that has a later one in its burst, and the next such row."""
+    order = np.argsort(burst, kind="stable")
+    same = np.flatnonzero(np.diff(burst[order]) == 0)
+    return order[same], order[same + 1]
 
 
 def longest_gap(nm: np.ndarray, frame: np.ndarray, precision_nm: float) -> float:
@@ -64,18 +73,16 @@ def longest_gap(nm: np.ndarray, frame: np.ndarray, precision_nm: float) -> float
         stripe = nm[:, 0] <= np.quantile(nm[:: 1 + len(nm) // 5000, 0], _COUNTED_ROWS / len(nm))
         nm, frame = nm[stripe], frame[stripe]
     timeline, span = Timeline.of(frame), float(frame[-1] - frame[0])
-    longest = max(_LONGEST_GAP * span, _SHORTEST_GAP_FRAMES)
+    longest = max(_MAX_GAP_SHARE * span, MIN_GAP_FRAMES)
     edges = np.unique(
         np.rint([*np.geomspace(2, longest + 1, 10), longest + 2 + span / 5, timeline.last_edge + longest + 3])
     )
     near = count_pairs(Localizations(nm[:, 0], nm[:, 1], frame), [0, RADIUS_SIGMAS * precision_nm], edges)
     rate = (near.total[:, 0] + 0.5) / np.maximum(timeline.pairs(edges), 1)
     # Merged tables lack the shortest lags, so the last clear one counts.
-    clear = np.flatnonzero(rate[:-2] > _CONTRAST * rate[-1])
+    clear = np.flatnonzero(rate[:-2] > _MIN_CONTRAST * rate[-1])
     return (
-        float(np.clip(edges[clear[-1] + 1] - 0.5, _SHORTEST_GAP_FRAMES, longest))
-        if len(clear)
-        else _SHORTEST_GAP_FRAMES
+        float(np.clip(edges[clear[-1] + 1] - 0.5, MIN_GAP_FRAMES, longest)) if len(clear) else MIN_GAP_FRAMES
     )
 
 

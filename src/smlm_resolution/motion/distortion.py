@@ -1,32 +1,33 @@
-"""Fitting the motion that varies across the field: an affine map that changes slowly."""
+"""Fitting a distortion: an affine map of the field that changes slowly, from the pairs of bursts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from smlm_resolution.motion.fitting import Fit
-from smlm_resolution.motion.trajectory import Distortion, hats
+from smlm_resolution.motion.fitting import DriftFit
+from smlm_resolution.motion.trajectory import Distortion, linear_spline_basis
 
+# Cross-validation chooses among these numbers of knots.
 _KNOTS = (2, 4, 8)
-_STEPS = 6
+_MAX_NEWTON_STEPS = 6
 _SETTLED_NM = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class DistortionFit:
-    """Each half's distortion and that of both; and as for `Fit`, their `agreement`.
+    """Each half's distortion and that of both; and as for `DriftFit`, their `z_score`.
 
     `error_nm` is the RMS error along one axis of the simplest one: a steady change.
     """
 
     halves: Sequence[Distortion]
     both: Distortion
-    agreement: float
+    z_score: float
     error_nm: float
 
 
-def fit_distortion(fit: Fit, starts: Sequence[Distortion | None], least_agreement: float) -> DistortionFit:
+def fit_distortion(fit: DriftFit, starts: Sequence[Distortion | None], min_z_score: float) -> DistortionFit:
     """With as many knots as best explain the other half. It is refined only if the halves agree on it."""
     bursts = fit.equations[0].design.bursts
     centre = np.average(bursts.nm, axis=0, weights=bursts.size)
@@ -47,6 +48,7 @@ def fit_distortion(fit: Fit, starts: Sequence[Distortion | None], least_agreemen
         return within @ np.linalg.solve(reduced + ridge, within.T @ target)
 
     def gain(values: Sequence[np.ndarray]) -> tuple[float, float]:
+        """The held-out gain in log likelihood, and its z-score."""
         shared = sum(np.sum(targets[1 - k] * values[k]) for k in (0, 1))
         squared = sum(np.sum(values[k] * (informations[1 - k] @ values[k])) for k in (0, 1))
         return shared - squared / 2, shared / np.sqrt(max(2 * squared * fit.dispersion, 1e-12))
@@ -65,14 +67,14 @@ def fit_distortion(fit: Fit, starts: Sequence[Distortion | None], least_agreemen
     subspaces = [
         np.kron(finest.containing(_Basis(bursts.frame, bursts.size, count)), np.eye(2)) for count in _KNOTS
     ]
-    for _ in range(_STEPS):
+    for _ in range(_MAX_NEWTON_STEPS):
         targets = [target(half, values[half]) for half in (0, 1)]
         tried = [
             [solved(*at, within) for at in zip(informations, targets, strict=True)] for within in subspaces
         ]
         best = int(np.argmax([gain(both)[0] for both in tried]))
-        before, values, agreement = values, tried[best], float(gain(tried[best])[1])
-        if agreement < least_agreement or np.abs(np.subtract(before, values)).max() < _SETTLED_NM:
+        before, values, z_score = values, tried[best], float(gain(tried[best])[1])
+        if z_score < min_z_score or np.abs(np.subtract(before, values)).max() < _SETTLED_NM:
             break
     whole = informations[0] + informations[1]
     both = solved(whole, targets[0] + targets[1], subspaces[best])
@@ -83,7 +85,7 @@ def fit_distortion(fit: Fit, starts: Sequence[Distortion | None], least_agreemen
     return DistortionFit(
         [*map(as_distortion, values)],
         as_distortion(both),
-        agreement,
+        z_score,
         float(np.sqrt(fit.dispersion * variance)),
     )
 
@@ -97,12 +99,12 @@ class _Basis:
     def __init__(self, frame: np.ndarray, size: np.ndarray, count: int) -> None:
         ends = float(frame.min()), float(frame.max()) + 1
         self.knots = np.linspace(*ends, count)
-        mean = size @ hats(frame, self.knots) / size.sum()
+        mean = size @ linear_spline_basis(frame, self.knots) / size.sum()
         self.values = (np.eye(count) - mean)[:, 1:]
 
     def of(self, frame: np.ndarray) -> np.ndarray:
         """[time, course]."""
-        return hats(frame, self.knots) @ self.values
+        return linear_spline_basis(frame, self.knots) @ self.values
 
     def containing(self, coarser: "_Basis") -> np.ndarray:
         """[own course, its course]: the nearest to each of its courses."""

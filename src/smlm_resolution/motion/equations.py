@@ -1,11 +1,21 @@
-"""The least-squares equations for a drift at given knots, from one half of the field."""
+"""The normal equations for a drift at given knots, from one half of the field.
+
+With B the linear spline basis at the rows' times and B̄ its mean over each burst, the drift m minimises
+
+    Σ rows w (offset from its burst − (B − B̄) m)²  +  Σ pairs of bursts (the kernel of `partners`).
+
+The first sum shows fast motion and the second slow motion.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
 
 from smlm_resolution.motion.bursts import Bursts
+from smlm_resolution.motion.halves import both_halves
 from smlm_resolution.motion.partners import Partners
-from smlm_resolution.motion.trajectory import hats
+from smlm_resolution.motion.trajectory import linear_spline_basis
 
 
 class Design:
@@ -16,7 +26,7 @@ class Design:
 
     def __init__(self, values: np.ndarray, frame: np.ndarray, bursts: Bursts, knots: np.ndarray) -> None:
         self.knots, self.bursts, self.frame = knots, bursts, frame
-        self.of_rows = hats(frame, knots)
+        self.of_rows = linear_spline_basis(frame, knots)
         rows = np.arange(len(frame) + 1, dtype=np.int32)
         shares = 1 / bursts.size[bursts.burst]
         means = csr_array((shares, bursts.burst, rows), shape=(len(frame), len(bursts))).T.tocsr()
@@ -67,3 +77,15 @@ class Equations:
         """The pairs' information on motions that move the bursts by `columns` [burst, motion]."""
         across = columns.T @ (self.links @ columns)
         return (columns.T * self.burst_information) @ columns - across - across.T
+
+
+def both_equations(
+    design: Design, weights: np.ndarray, half_of: np.ndarray, partners: Partners, places: Sequence[np.ndarray]
+) -> list[Equations]:
+    """Those of each half, with its bursts at `places`."""
+
+    def of_half(half: int) -> Equations:
+        own = partners.take(np.flatnonzero(partners.half == half))
+        return Equations(design, weights * (half_of == half), own, places[half])
+
+    return both_halves(of_half)

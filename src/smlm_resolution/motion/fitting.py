@@ -1,4 +1,4 @@
-"""Each half's drift at given knots, and what the two say of each other."""
+"""Each half's drift at given knots, and how well it predicts the other half."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,15 +8,19 @@ import numpy as np
 from smlm_resolution.motion.equations import Equations
 from smlm_resolution.motion.halves import both_halves
 from smlm_resolution.motion.smoothing import Smoother, Smoothness, Solver
-from smlm_resolution.motion.trajectory import hats
+from smlm_resolution.motion.trajectory import linear_spline_basis
+
+MIN_MOTION_Z_SCORE = 3.5
+"""Motion counts where each half's sharpens the other half by this many standard errors. Chance reaches that in
+one still table of some thousands."""
 
 SLOW_KNOTS = 10
 """Motion that is straight between this many knots is slow: blinking cannot show it."""
 
-_MOST_STEPS = 8
+_MAX_NEWTON_STEPS = 8
 _SETTLED_SIGMAS = 0.02
 # Smoothing flattens a drift, so its size is taken from fits that average over this much less time.
-_UNSMOOTHED = 3.0
+UNSMOOTHING_FACTOR = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +37,14 @@ class SlowMotion:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class DriftFit:
     """Drifts [knot, axis] with a mean of zero.
 
     Attributes
     ----------
     halves, both
         Each half's best guess, and that of all the data.
-    agreement
+    z_score
         By how many standard errors each half's drift sharpens the other half.
     dispersion
         How much more the halves' slow motions differ, in variance, than their information says.
@@ -52,7 +56,7 @@ class Fit:
     smoothness: Smoothness
     halves: Sequence[np.ndarray]
     both: np.ndarray
-    agreement: float
+    z_score: float
     dispersion: float
     slow: SlowMotion
     smoother: Smoother
@@ -63,7 +67,7 @@ class Fit:
 
         def one(half: int) -> np.ndarray:
             own = self.equations[half]
-            solver = self.smoother.solver(own.information, self.smoothness.sharper(_UNSMOOTHED))
+            solver = self.smoother.solver(own.information, self.smoothness.sharper(UNSMOOTHING_FACTOR))
             drift = solver(self.targets[half], self.halves[half])
             return drift - own.design.row_shares @ drift
 
@@ -79,7 +83,7 @@ def fit_halves(
     smoothness: Smoothness | None,
     *,
     choose: bool = True,
-) -> Fit:
+) -> DriftFit:
     """Newton's steps from `starts`. The `smoothness` is a first guess, unless there is none to `choose`."""
     design, informations = equations[0].design, [half.information for half in equations]
     smoother = Smoother(design.knots, jumps, float(np.trace(informations[0]) + np.trace(informations[1])) / 2)
@@ -92,7 +96,7 @@ def fit_halves(
 
     drifts, moved = [centred(start) for start in starts], np.inf
     solvers: list[Solver] = []
-    for step in range(_MOST_STEPS):
+    for step in range(_MAX_NEWTON_STEPS):
         targets = [
             half.target(drift, shift) for half, drift, shift in zip(equations, drifts, shifts, strict=True)
         ]
@@ -116,19 +120,21 @@ def fit_halves(
     solve = smoother.solver(informations[0] + informations[1], smoothness)
     both = centred(solve(targets[0] + targets[1], (drifts[0] + drifts[1]) / 2))
     slow, dispersion = _slow_motion(equations, targets, both)
+    # Without motion, one half's target has mean zero and its information for a covariance.
     shared = np.sum(targets[0] * drifts[1]) + np.sum(targets[1] * drifts[0])
     chance = 2 * sum(np.sum(drifts[1 - k] * (informations[k] @ drifts[1 - k])) for k in (0, 1))
-    agreement = float(shared / np.sqrt(max(chance * dispersion, 1e-12)))
-    return Fit(equations, smoothness, drifts, both, agreement, dispersion, slow, smoother, targets)
+    z_score = float(shared / np.sqrt(max(chance * dispersion, 1e-12)))
+    return DriftFit(equations, smoothness, drifts, both, z_score, dispersion, slow, smoother, targets)
 
 
 def _slow_motion(
     equations: Sequence[Equations], targets: Sequence[np.ndarray], drift: np.ndarray
 ) -> tuple[SlowMotion, float]:
+    """The unpenalised fit at a few knots; and χ² per degree of freedom between its halves, at least 1."""
     design = equations[0].design
     passed = np.cumsum(design.row_shares) - design.row_shares / 2
     frames = np.unique(np.interp(np.linspace(passed[0], passed[-1], SLOW_KNOTS), passed, design.knots))
-    slow = hats(design.knots, frames).toarray()
+    slow = linear_spline_basis(design.knots, frames).toarray()
     centring = np.eye(len(frames)) - design.row_shares @ slow
     covariances, errors = [], []
     for half, target in zip(equations, targets, strict=True):

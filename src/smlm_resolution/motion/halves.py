@@ -1,8 +1,8 @@
-"""Two halves of the field. What each finds alone is judged by the other, where overfitting gains nothing."""
+"""Two halves of the field, for two-fold cross-validation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,15 @@ from smlm_resolution.table.localizations import Localizations
 _Result = TypeVar("_Result")
 _TILES = 64
 # Tiles are many precisions wide, so that few pairs cross them; less only where there would be too few.
-_TILE_SIGMAS, _FEWEST_TILES = (40, 16, 6), 4
+_TILE_SIGMAS = (40, 16, 6)
+_MIN_TILES = 4
+
+
+class Split(Protocol):
+    """Any cut of the field into two halves."""
+
+    def of(self, nm: np.ndarray) -> np.ndarray:
+        """The half of each place [row, axis]: 0 or 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +40,7 @@ class Halves:
         for sigmas in _TILE_SIGMAS:
             side_nm = tile_side(places, _TILES, sigmas * precision_nm)
             codes, size = np.unique(tile_codes(places.x, places.y, side_nm), return_counts=True)
-            if size.sum() ** 2 >= _FEWEST_TILES * (size**2).sum():
+            if size.sum() ** 2 >= _MIN_TILES * (size**2).sum():
                 break
         if len(codes) < 2:
             raise InputError("All localizations lie in one spot. Drift needs a wider field or region.")

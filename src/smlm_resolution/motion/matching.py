@@ -1,4 +1,4 @@
-"""The shift between two sets of spots that show the same sample."""
+"""The shift between two sets of spots that show the same sample: the peak of their cross-correlation."""
 
 from dataclasses import dataclass
 
@@ -6,13 +6,16 @@ import numpy as np
 
 from smlm_resolution.pairs.neighbours import nearest, sampled_pairs, steps_between
 
-_REACH_NM, _REACH_WIDTHS = 450.0, 7.5
-_MOST_SPOTS = 500
+# Pairs are listed out to this distance, or this many peak widths. A further shift is found from images.
+_REACH_NM = 450.0
+_REACH_WIDTHS = 7.5
+_MAX_SPOTS = 500
 _CANDIDATES = 150
 # The peak may be one of molecules that return, of a small structure, or of a large one.
-_LEAST_WIDTH_NM, _WIDTHS_NM = 6.0, (25.0, 60.0)
-# A peak must beat the next best by this many standard errors, with each place casting one vote.
-_CLEAR = 2.5
+_MIN_WIDTH_NM = 6.0
+_WIDTHS_NM = (25.0, 60.0)
+# A peak must beat the next best by this many standard errors, with each place of this width counting once.
+MIN_PEAK_Z_SCORE = 2.5
 _PLACE_NM = 60.0
 _IMAGE_SIDE = 512
 _TRIED_PEAKS = 3
@@ -30,7 +33,7 @@ class Match:
 
 def peak_widths(precision_nm: float) -> list[float]:
     """The widths at which peaks are looked for."""
-    finest = max(1.2 * precision_nm, _LEAST_WIDTH_NM)
+    finest = max(1.2 * precision_nm, _MIN_WIDTH_NM)
     return [finest, *(width for width in _WIDTHS_NM if width > 1.5 * finest)]
 
 
@@ -40,28 +43,28 @@ def match_nearby(
     widths_nm: list[float],
     *,
     trusted: bool = False,
-    most: int = _MOST_SPOTS,
+    most: int = _MAX_SPOTS,
 ) -> Match | None:
     """The clear peak of the displacements within reach, at the first of `widths_nm` that has one.
 
-    Beads are `trusted`: they are too few to vote, and have no strangers among them.
+    Beads are `trusted`: they are too few for a test, and no chance pairs lie among them.
     """
     spots, reach_nm = spots[:: 1 + len(spots) // most], max(_REACH_NM, _REACH_WIDTHS * max(widths_nm))
     own, other = sampled_pairs(spots, known, reach_nm, _CANDIDATES, 0)
     if not len(own):
         return None
     steps = steps_between(known, other, spots, own)
-    # A spot with many neighbours must not outvote the others.
-    votes = (np.maximum(np.bincount(own), 1) ** -0.5).take(own)
+    # A spot with many neighbours must not outweigh the others.
+    weights = (np.maximum(np.bincount(own), 1) ** -0.5).take(own)
     cell = np.floor(spots / _PLACE_NM)
     place = np.unique(cell[:, 0] + 1j * cell[:, 1], return_inverse=True)[1][own]
     for width in widths_nm:
-        best, rival = _two_peaks(steps, votes, width, reach_nm)
+        best, rival = _two_peaks(steps, weights, width, reach_nm)
         lead = np.subtract(
-            *(np.sqrt(np.bincount(place, votes * _near(steps, at, width))) for at in (best, rival))
+            *(np.sqrt(np.bincount(place, weights * _near(steps, at, width))) for at in (best, rival))
         )
-        if trusted or lead.sum() > _CLEAR * np.linalg.norm(lead):
-            return Match(_summit(steps, votes, best, width), width)
+        if trusted or lead.sum() > MIN_PEAK_Z_SCORE * np.linalg.norm(lead):
+            return Match(_peak_centre(steps, weights, best, width), width)
     return None
 
 
@@ -69,7 +72,7 @@ def match_anywhere(
     spots: np.ndarray, known: np.ndarray, widths_nm: list[float], *, trusted: bool = False
 ) -> Match | None:
     """As `match_nearby`, for a shift of any size: coarse images of the whole field say where to look."""
-    most = 10 * _MOST_SPOTS
+    most = 10 * _MAX_SPOTS
     if not trusted and (found := match_nearby(spots, known, widths_nm, most=most)):
         return found
     for guess in _image_peaks(spots, known, widths_nm[0]):
@@ -93,12 +96,12 @@ def _near(steps: np.ndarray, centre: np.ndarray, width_nm: float) -> np.ndarray:
 
 
 def _two_peaks(
-    steps: np.ndarray, votes: np.ndarray, width_nm: float, reach_nm: float
+    steps: np.ndarray, weights: np.ndarray, width_nm: float, reach_nm: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The highest place of the displacements' density, and the highest that is not part of it."""
     side = int(2 * reach_nm / width_nm) + 5
     column, row = ((steps + reach_nm) / width_nm).astype(np.intp).T + 2
-    density = np.bincount(row * side + column, votes, side * side).reshape(side, side)
+    density = np.bincount(row * side + column, weights, side * side).reshape(side, side)
     for axis in (0, 1):
         density = density + 0.6 * (np.roll(density, 1, axis) + np.roll(density, -1, axis))
     # Near the rim, part of a peak would be cut off.
@@ -110,13 +113,13 @@ def _two_peaks(
     return centres[peaks[0]], centres[peaks[1]]
 
 
-def _summit(steps: np.ndarray, votes: np.ndarray, centre: np.ndarray, width_nm: float) -> np.ndarray:
+def _peak_centre(steps: np.ndarray, weights: np.ndarray, centre: np.ndarray, width_nm: float) -> np.ndarray:
     close = np.maximum(abs(steps[:, 0] - centre[0]), abs(steps[:, 1] - centre[1])) < 5 * width_nm
-    steps, votes = steps.compress(close, axis=0), votes[close]
+    steps, weights = steps.compress(close, axis=0), weights[close]
     for _ in range(4):
         offsets = steps - centre
         used = np.minimum((offsets[:, 0] ** 2 + offsets[:, 1] ** 2) / (3 * width_nm) ** 2, 1)
-        squared = votes * (1 - used) ** 2
+        squared = weights * (1 - used) ** 2
         if (total := squared @ (1 - used)) > 0:
             # Newton's step: on a high background, the mean alone would hardly move.
             step = (squared * (1 - used)) @ offsets / max(squared @ (1 - 4 * used), total / 20)

@@ -7,9 +7,10 @@ import numpy as np
 from smlm_resolution.table.localizations import Localizations
 
 # A pause of more than this share of the movie counts as only that long.
-_LONGEST_PAUSE = 0.01
-_LEAST_PER_KNOT = 20
-_LEAST_SHARE_OF_USUAL = 0.3
+_MAX_PAUSE_SHARE = 0.01
+# A window is merged with the next if it has fewer rows than this, or than this share of a usual window.
+_MIN_ROWS_A_WINDOW = 20
+_MIN_SHARE_OF_USUAL = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,10 @@ class Rows:
         return len(self.frame)
 
     def take(self, rows: np.ndarray | slice) -> "Rows":
+        if isinstance(rows, np.ndarray):
+            # numpy takes short rows far faster than it indexes them.
+            rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+            return Rows(self.nm.take(rows, axis=0), self.frame.take(rows), self.bead.take(rows))
         return Rows(self.nm[rows], self.frame[rows], self.bead[rows])
 
     def joined(self, other: "Rows") -> "Rows":
@@ -48,7 +53,7 @@ class Rows:
     def even_times(self, parts: int) -> np.ndarray:
         """The ends of parts that compromise between equal times and equal numbers of rows."""
         frame = np.append(self.frame[:: 1 + len(self) // 20_000], self.frame[-1])
-        running = np.cumsum(np.minimum(np.diff(frame, prepend=frame[0]), _LONGEST_PAUSE * self.span_frames))
+        running = np.cumsum(np.minimum(np.diff(frame, prepend=frame[0]), _MAX_PAUSE_SHARE * self.span_frames))
         passed = (running / max(running[-1], 1e-9) + np.linspace(0, 1, len(frame))) / 2
         rows = np.minimum(np.searchsorted(passed, np.linspace(0, 1, parts + 1)), len(frame) - 1)
         return np.unique(np.concatenate((frame[[0, -1]], frame[rows])))
@@ -57,7 +62,7 @@ class Rows:
         """[pause, 2]: the last time before each long stretch of empty frames, and the first after it."""
         steps = np.diff(self.frame)
         before = np.flatnonzero(
-            steps > max(3 * _LONGEST_PAUSE * self.span_frames, 30 * self.span_frames / len(self))
+            steps > max(3 * _MAX_PAUSE_SHARE * self.span_frames, 30 * self.span_frames / len(self))
         )
         return np.column_stack((self.frame[before], self.frame[before + 1]))
 
@@ -66,7 +71,7 @@ class Rows:
         first, last = self.frame[0], self.frame[-1]
         window = np.rint((self.frame - first) / window_frames)
         starts = np.flatnonzero(np.diff(window, prepend=-1))
-        least = max(_LEAST_PER_KNOT, _LEAST_SHARE_OF_USUAL * len(window) / len(starts))
+        least = max(_MIN_ROWS_A_WINDOW, _MIN_SHARE_OF_USUAL * len(window) / len(starts))
         times = first + window[starts] * window_frames
         kept, behind = [first], 0
         for time, count in zip(times.tolist(), np.searchsorted(self.frame, times).tolist(), strict=True):

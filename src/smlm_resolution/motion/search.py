@@ -1,4 +1,4 @@
-"""The motion that a whole field shares: the way in."""
+"""The motion that the molecules of a field share: the way in."""
 
 from dataclasses import dataclass, replace
 
@@ -8,89 +8,32 @@ from smlm_resolution._support.errors import InputError
 from smlm_resolution._support.progress import Progress, part, silent
 from smlm_resolution._support.threads import one_blas_thread
 from smlm_resolution.motion.beads import following_beads
-from smlm_resolution.motion.bursts import Bursts, join, longest_gap
+from smlm_resolution.motion.bursts import MIN_GAP_FRAMES, longest_gap
 from smlm_resolution.motion.depth import fit_depth, z_precision
-from smlm_resolution.motion.fitting import SlowMotion
-from smlm_resolution.motion.halves import Halves
-from smlm_resolution.motion.jumps import HALF_STEP
-from smlm_resolution.motion.links import FEW_BREAKS, bridged, untied_times, without_chance_jumps
-from smlm_resolution.motion.plan import Plan
-from smlm_resolution.motion.refining import AGREED, refine
-from smlm_resolution.motion.residuals import Spectrum, vibration
+from smlm_resolution.motion.fitting import MIN_MOTION_Z_SCORE
+from smlm_resolution.motion.links import untied_times
+from smlm_resolution.motion.refining import LateralFit, refine
+from smlm_resolution.motion.result import Motion
 from smlm_resolution.motion.rows import Rows
+from smlm_resolution.motion.settings import SearchSettings
+from smlm_resolution.motion.spectrum import shared_spectrum
 from smlm_resolution.motion.tracking import RoughDrift, rough_drift
 from smlm_resolution.motion.trajectory import Trajectory
+from smlm_resolution.motion.warp import WarpFit, fit_warp, warp_z_score
 
-_LEAST_ROWS, _LEAST_FRAMES = 200, 8
-_MOST_WINDOWS = 5000
+_MIN_ROWS = 200
+_MIN_FRAMES = 8
+_MAX_WINDOWS = 5000
+# A warp has many more free values than a drift, and a false one would move parts of the image apart.
+MIN_WARP_Z_SCORE = 4.5
 
 
-@dataclass(frozen=True, eq=False)
-class Motion:
-    """What moved a field, as each half of it shows. Every trajectory is zero on average.
+@dataclass(frozen=True)
+class MotionModel:
+    """What to fit. None leaves a choice to cross-validation; `distortion` False also rules out a warp."""
 
-    Attributes
-    ----------
-    best
-        From all the data. It is only noise along the axes that are not `found`.
-    halves, unsmoothed
-        Each half's best guess; and one that is noisier, but not flattened.
-    found
-        For each axis, whether the halves agree on a drift along it.
-    slow
-        For x and y, and then for any z.
-    distortion_error_nm
-        The RMS error of a steady distortion.
-    dealing
-        Which half a corrected place is in.
-    jumps, untied
-        The times of the jumps, and those across which nothing shows how the sample moved.
-    vibration_nm2
-        Its variance along one axis and the error of that, where frames hold enough molecules.
-    spectrum
-        What the halves still share.
-    smoothed_frames
-        About the time over which the lateral drift was averaged.
-    """
-
-    best: Trajectory
-    halves: tuple[Trajectory, Trajectory]
-    unsmoothed: tuple[Trajectory, Trajectory]
-    found: np.ndarray
-    slow: tuple[SlowMotion, ...]
-    distortion_error_nm: float
-    dealing: Halves
-    jumps: tuple[float, ...]
-    untied: tuple[float, ...]
-    vibration_nm2: tuple[float, float] | None
-    spectrum: Spectrum
-    smoothed_frames: float
-    error_nm: float
-    n_beads: int
-
-    @property
-    def moves(self) -> bool:
-        """Whether there is anything to correct."""
-        return bool(self.found.any()) or self.best.distortion is not None
-
-    @property
-    def window_frames(self) -> int:
-        """The usual time between the trajectory's knots."""
-        return max(round(float(np.median(np.diff(self.best.frames)))), 1)
-
-    def real(self, trajectory: Trajectory) -> Trajectory:
-        """One of the trajectories, without its noise along the axes where there is no drift."""
-        return replace(trajectory, nm=trajectory.nm * self.found)
-
-    def plus(self, known: Trajectory) -> "Motion":
-        """With a drift that is known exactly."""
-        nm = np.zeros((len(known.frames), len(self.found)))
-        nm[:, : known.nm.shape[1]] = (known.nm - known.nm.mean(axis=0))[:, : nm.shape[1]]
-        best, a, b, c, d = (
-            self.real(one).plus(Trajectory(known.frames, nm))
-            for one in (self.best, *self.halves, *self.unsmoothed)
-        )
-        return replace(self, best=best, halves=(a, b), unsmoothed=(c, d), found=self.found | nm.any(axis=0))
+    window_frames: int | None = None
+    distortion: bool | None = None
 
 
 @one_blas_thread()
@@ -98,30 +41,31 @@ def find_motion(
     molecules: Rows,
     beads: Rows,
     precision_nm: float,
-    *,
-    window_frames: int | None = None,
-    distortion: bool | None = None,
+    model: MotionModel,
     seed: int = 0,
     progress: Progress = silent,
+    start: RoughDrift | None = None,
 ) -> Motion:
-    """The molecules speak first. Beads are then added, unless they contradict them."""
-    plan = Plan(precision_nm, precision_nm, 0.0, seed % 2**63, window_frames, distortion)
+    """Fit the molecules alone, and add the beads if they agree. A `start` takes the place of the tracking."""
+    settings = SearchSettings(
+        precision_nm, precision_nm, 0.0, seed % 2**63, model.window_frames, model.distortion
+    )
     alone, share = None, 0.5 if len(beads) else 1
     try:
-        alone = _search(molecules, plan, part(progress, 0, share))
+        alone = _search(molecules, settings, start, part(progress, 0, share))
     except InputError:
         if not len(beads):
             raise
-    if alone is not None and not (len(beads) and (alone.untied or alone.moves)):
-        return alone
     if alone is None:
         beads = following_beads(beads, None, np.inf, precision_nm)
+    elif len(beads) and (alone.untied or alone.moves):
+        error_nm = max(alone.error_nm, alone.slow[0].error_nm)
+        beads = following_beads(beads, alone.best if alone.moves else None, error_nm, precision_nm)
     else:
-        sample = alone.real(alone.best) if alone.moves else None
-        beads = following_beads(beads, sample, max(alone.error_nm, alone.slow[0].error_nm), precision_nm)
-        if not len(beads):
-            return alone
-    both = _search(molecules.joined(beads), plan, part(progress, share, 1))
+        return alone
+    if alone is not None and not len(beads):
+        return alone
+    both = _search(molecules.joined(beads), settings, start, part(progress, share, 1))
     if alone is not None and not alone.untied:
         # Spots that take turns can each follow the sample, and yet be taken for one that jumps.
         some = molecules.frame[:: 1 + len(molecules) // 5000]
@@ -131,83 +75,109 @@ def find_motion(
     return both
 
 
-def _search(rows: Rows, plan: Plan, progress: Progress) -> Motion:
-    _check(rows, plan)
-    sigma, frame, molecules = plan.precision_nm, rows.frame, rows.take(rows.bead < 0)
-    rough = RoughDrift(Trajectory.still(2), ())
-    if len(beads := rows.take(rows.bead >= 0)):
-        rough = rough_drift(beads, sigma, rows.span_frames / 80, part(progress, 0, 0.1), beads=True)
-    gap = 2.5
-    if len(molecules) >= _LEAST_ROWS:
-        molecules = replace(molecules, nm=rough.trajectory.corrected(molecules.nm, molecules.frame))
-        gap = longest_gap(molecules.nm, molecules.frame, sigma)
-        if not len(beads) or np.ptp(beads.frame) < 0.9 * rows.span_frames:
-            more = rough_drift(molecules, sigma, gap, part(progress, 0.1, 0.25))
-            if len(more.trajectory.frames) > 1:
-                rough = RoughDrift(
-                    rough.trajectory.plus(more.trajectory), tuple(sorted({*rough.jumps, *more.jumps}))
-                )
-                gap = longest_gap(
-                    more.trajectory.corrected(molecules.nm[:, :2], molecules.frame), molecules.frame, sigma
-                )
-    plan = replace(plan, gap_frames=gap)
-    if rows.nm.shape[1] > 2:
-        first = rows.take(slice(50_000))
-        bursts = Bursts.of(join(first.nm, first.frame, sigma, 2.5), first.nm, first.frame)
-        plan = replace(plan, precision_z_nm=z_precision(first.nm[:, 2], bursts, sigma))
+@one_blas_thread()
+def find_warp(rows: Rows, precision_nm: float, seed: int) -> WarpFit:
+    """The warp alone, of molecules whose drift is out and which are known to have one."""
+    gap = longest_gap(rows.nm, rows.frame, precision_nm)
+    return fit_warp(rows, SearchSettings(precision_nm, precision_nm, gap, seed % 2**63), None)
 
-    refined = refine(rows, rough, plan, part(progress, 0.25, 0.85))
-    untied = untied_times(refined.fit, rows, refined.shifts)
-    if 0 < len(untied) <= FEW_BREAKS and (mended := bridged(rows, refined, untied, sigma)):
-        again = refine(rows, mended, plan, part(progress, 0.85, 0.85))
-        if len(left := untied_times(again.fit, rows, again.shifts)) < len(untied):
-            refined, untied = again, left
-    elif len(untied) > FEW_BREAKS and (plain := without_chance_jumps(refined)):
-        refined = refine(rows, plain, plan, part(progress, 0.85, 0.85))
-        untied = untied_times(refined.fit, rows, refined.shifts)
-    progress(0.85, "Measuring the motion")
-    fits = [refined.fit, *([fit_depth(rows, refined, plan)] if rows.nm.shape[1] > 2 else [])]
-    best = refined.trajectory(np.hstack([fit.both for fit in fits]))
-    halves, unsmoothed = (
-        (
-            refined.trajectory(np.hstack([own[0] for own in drifts]), 0),
-            refined.trajectory(np.hstack([own[1] for own in drifts]), 1),
+
+def _search(rows: Rows, settings: SearchSettings, start: RoughDrift | None, progress: Progress) -> Motion:
+    _check(rows, settings)
+    rough, gap = _tracked(rows, settings.precision_nm, start, part(progress, 0, 0.25))
+    settings = replace(settings, gap_frames=gap, precision_z_nm=z_precision(rows, settings.precision_nm))
+    lateral = refine(rows, rough, settings, part(progress, 0.25, 0.7))
+    if untied := untied_times(lateral, rows):
+        # A drift that is wider than the best kernel, and too faint to track, shows only under a wider one.
+        lateral = refine(rows, rough, settings, part(progress, 0.7, 0.8), wide=True)
+        untied = untied_times(lateral, rows)
+    warp, may_warp = None, settings.distortion is not False
+    if (
+        may_warp
+        and warp_z_score(lateral.pairing.bursts, lateral.places(), lateral.partners) > MIN_WARP_Z_SCORE
+    ):
+        progress(0.8, "Measuring local motion")
+        found = lateral.trajectory(lateral.fit.both)
+        rough = RoughDrift(Trajectory(found.frames, found.nm), lateral.jumps)
+        still = rough.trajectory.corrected(rows.nm[:, :2], rows.frame)
+        warp = fit_warp(replace(rows, nm=still).take(rows.bead < 0), settings, found.distortion)
+        rows = replace(rows, nm=rows.nm.copy())
+        rows.nm[:, :2] -= warp.both.shifts(still, rows.frame)
+        lateral = refine(rows, rough, replace(settings, distortion=False), part(progress, 0.85, 0.95))
+    progress(0.95, "Measuring the motion")
+    return _motion(rows, lateral, settings, untied, warp)
+
+
+def _tracked(
+    rows: Rows, sigma_nm: float, start: RoughDrift | None, progress: Progress
+) -> tuple[RoughDrift, float]:
+    """The rough drift, from the beads where they last and else from the molecules; and the bursts' gap."""
+    molecules, beads = rows.take(rows.bead < 0), rows.take(rows.bead >= 0)
+    rough = start or RoughDrift(Trajectory.still(2))
+    if len(beads) and not start:
+        rough = rough_drift(beads, rough, sigma_nm, rows.span_frames / 80, part(progress, 0, 0.4), beads=True)
+    if len(molecules) < _MIN_ROWS:
+        return rough, MIN_GAP_FRAMES
+
+    def gap_without(drift: RoughDrift) -> float:
+        return longest_gap(
+            drift.trajectory.corrected(molecules.nm[:, :2], molecules.frame), molecules.frame, sigma_nm
         )
-        for drifts in ([fit.halves for fit in fits], [fit.unsmoothed() for fit in fits])
-    )
-    design, some = refined.fit.equations[0].design, rows.take(slice(None, None, 1 + len(rows) // 5000))
+
+    gap = gap_without(rough)
+    if start or (len(beads) and np.ptp(beads.frame) > 0.9 * rows.span_frames):
+        return rough, gap
+    tracked = rough_drift(molecules, rough, sigma_nm, gap, part(progress, 0.4, 1))
+    return tracked, gap if tracked.trajectory is rough.trajectory else gap_without(tracked)
+
+
+def _motion(
+    rows: Rows, lateral: LateralFit, settings: SearchSettings, untied: tuple[float, ...], warp: WarpFit | None
+) -> Motion:
+    """Add z, and keep each axis's drift only where the halves agree on it or the user gave a window."""
+    fits = [lateral.fit, *([fit_depth(rows, lateral, settings)] if rows.nm.shape[1] > 2 else [])]
+    # The drift and a warp can cancel each other in the still parts of a field, so both are kept or neither.
+    found = np.repeat([fit.z_score > MIN_MOTION_Z_SCORE for fit in fits], (2, 1)[: len(fits)])
+    found[:2] |= warp is not None
+
+    def of_half(half: int, drifts: list[list[np.ndarray]]) -> Trajectory:
+        return lateral.trajectory(np.hstack([own[half] for own in drifts]) * found, half)
+
+    smooth, sharp = [list(fit.halves) for fit in fits], [fit.unsmoothed() for fit in fits]
+    best = lateral.trajectory(np.hstack([fit.both for fit in fits]) * (found | bool(settings.window_frames)))
+    some = rows.take(slice(None, None, 1 + len(rows) // 5000))
+    halves = [lateral.trajectory(drift, half) for half, drift in enumerate(lateral.fit.halves)]
     apart = np.subtract(*(half.corrected(some.nm[:, :2], some.frame) for half in halves))
-    # A fit that follows vibration would take part of it out, so only a drift over many frames is removed.
-    coarse = np.union1d(rows.even_times(40), np.add.outer(refined.jumps, [-HALF_STEP, HALF_STEP]))
-    steady = Trajectory(coarse, best.at(coarse)).corrected(rows.nm[:, :2], frame)
     return Motion(
-        best=best,
-        halves=halves,
-        unsmoothed=unsmoothed,
-        found=np.repeat([fit.agreement > AGREED for fit in fits], (2, 1)[: len(fits)]),
+        best=replace(best, warp=warp.both if warp else None),
+        halves=(of_half(0, smooth), of_half(1, smooth)),
+        unsmoothed=(of_half(0, sharp), of_half(1, sharp)),
+        split=lateral.pairing.halves,
+        warp=warp,
+        found=found,
         slow=tuple(fit.slow for fit in fits),
-        distortion_error_nm=refined.distortion.error_nm,
-        dealing=refined.halves,
-        jumps=refined.jumps,
+        spectra=(lateral.spectrum, *(shared_spectrum(fit, [0.0, 0.0]) for fit in fits[1:])),
+        distortion_error_nm=lateral.distortion.error_nm,
+        jumps=lateral.jumps,
         untied=untied,
-        vibration_nm2=vibration(steady, frame, design.bursts, plan.seed),
-        spectrum=refined.spectrum,
-        smoothed_frames=max(refined.fit.smoothness.frames, float(np.median(np.diff(best.frames))) / 3),
+        smoothed_frames=max(lateral.fit.smoothness.frames, float(np.median(np.diff(best.frames))) / 3),
         error_nm=float(np.sqrt(apart.var(axis=0).mean()) / 2),
-        n_beads=len(np.unique(beads.bead)),
+        n_beads=len(np.unique(rows.bead[rows.bead >= 0])),
     )
 
 
-def _check(rows: Rows, plan: Plan) -> None:
-    if len(rows) < _LEAST_ROWS or rows.span_frames < _LEAST_FRAMES:
+def _check(rows: Rows, settings: SearchSettings) -> None:
+    if len(rows) < _MIN_ROWS or rows.span_frames < _MIN_FRAMES:
         raise InputError(
-            f"Drift needs at least {_LEAST_ROWS} localizations over {_LEAST_FRAMES} frames. "
+            f"Drift needs at least {_MIN_ROWS} localizations over {_MIN_FRAMES} frames. "
             "Use a larger region or more frames."
         )
-    if plan.window_frames is not None and len(rows.spaced_times(plan.window_frames)) > _MOST_WINDOWS + 1:
+    if (
+        settings.window_frames is not None
+        and len(rows.spaced_times(settings.window_frames)) > _MAX_WINDOWS + 1
+    ):
         raise InputError(
-            f"A window of {plan.window_frames} frames cuts the movie into more than {_MOST_WINDOWS:,} "
-            "pieces. "
-            f"Choose {int(rows.span_frames / _MOST_WINDOWS) + 1} frames or more, or auto.",
+            f"A window of {settings.window_frames} frames cuts the movie into more than {_MAX_WINDOWS:,} pieces. "
+            f"Choose {int(rows.span_frames / _MAX_WINDOWS) + 1} frames or more, or auto.",
             setting="window_frames",
         )

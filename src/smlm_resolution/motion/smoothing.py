@@ -1,4 +1,8 @@
-"""How smooth a drift is taken to be: as makes each half's drift best explain the other half."""
+"""A smoothing spline for the drift, with its penalty chosen by cross-validation between the halves.
+
+The penalty is λ ∫ (dⁿm/dtⁿ)² dt for n = 1 or 2. With λ = (information a frame) × T²ⁿ, the fit averages over
+about T frames (Silverman, Ann. Statist. 12:898, 1984).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,12 +12,14 @@ import numpy as np
 from scipy.linalg import cho_solve, solveh_banded
 from scipy.sparse import diags_array
 
+# The ratio between the times T that are tried.
 _STEP = 1.7
 # Holds what the data leave open, such as the origin, where it was.
 _RIDGE = 1e-10
 # With more knots, the smoothing is tried with only this many neighbours coupled. That holds back slow motion,
 # which so many knots do not smooth anyway, and is ten times as quick.
-_MOST_COUPLED, _NEIGHBOURS = 260, 24
+_MAX_DENSE_KNOTS = 260
+_NEIGHBOURS = 24
 
 
 @dataclass(frozen=True)
@@ -80,7 +86,7 @@ class Smoother:
         """Try all, or else go from `start` for as long as the score rises."""
         shortest, longest = 0.3 * self.spacing, 2 * self.span
         slopes = [b - h @ m for b, h, m in zip(targets, informations, drifts, strict=True)]
-        bands = [_band(one) for one in informations] if len(drifts[0]) > _MOST_COUPLED else None
+        bands = [_band(one) for one in informations] if len(drifts[0]) > _MAX_DENSE_KNOTS else None
 
         @cache
         def score(order: int, step: int) -> float:

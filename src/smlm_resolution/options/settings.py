@@ -61,7 +61,7 @@ class Selection(Filters):
     """What every analysis takes."""
 
     keep_fiducials: bool = option(
-        False, "--keep-fiducials", "Keep beads", "Keep the spots that are on in most frames, as beads are.",
+        False, "--keep-fiducials", "Keep beads", "Keep the beads and the hot pixels.",
         Switch(), group=CHOICE,
     )
     seed: int = option(
@@ -90,7 +90,7 @@ class Settings(Selection):
     preset : {"auto", "paper", "matlab"}
         ``auto`` scales the bins to the data. The others follow the published rules.
     joint : bool
-        Under ``auto``, also make the joint fit.
+        Under ``auto``, also fit all lags at once, for motion that the field does not share.
     difference : {"reference", "neighbour"}
         Δg subtracts the reference, or each lag bin's later neighbour.
     stop_at_percent : float, optional
@@ -116,7 +116,8 @@ class Settings(Selection):
         Choice(PRESETS), "auto", METHOD,
     )
     joint: bool = option(
-        True, "--joint/--no-joint", "Joint fit", "Also make the joint fit.", Switch(), "on", METHOD
+        True, "--joint/--no-joint", "Joint fit", "Also look for motion that the field does not share.",
+        Switch(), "on", METHOD
     )
     difference: str = option(
         "reference", "--difference NAME", "Subtract", "Δg subtracts the reference, or the neighbour.",
@@ -154,14 +155,18 @@ class UndriftSettings(Selection):
     )
     model: str = option(
         "auto", "--model NAME", "Motion",
-        "rigid moves the field as one, and field also follows shrinking and turning. auto takes field only "
-        "where it sharpens tiles that it was not fitted to.",
+        "rigid moves the field as one, and field also follows shrinking, turning and local motion. "
+        "auto takes field only where it sharpens tiles that it was not fitted to.",
         Choice(("auto", "rigid", "field")), "auto",
     )
     apply: str | None = option(
         None, "--apply FILE", "Drift from a file",
         "Subtract a drift that this program, Picasso or ThunderSTORM found, and judge it.",
         File((".csv", ".txt", ".json")),
+    )
+    unproven: bool = option(
+        False, "--unproven", "Correct even if not proven",
+        "Move the rows even where parts of the movie cannot be tied together.", Switch(),
     )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,11 @@ from smlm_resolution.options.edges import rising
 
 _FINEST_BITS = 24
 _COARSEST_BITS = 10
+
+
+def lag_centre(start: Any, stop: Any) -> Any:
+    """The middle of the lag bins [start, stop) on a logarithmic axis."""
+    return (start * (stop - 1.0)) ** 0.5
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,13 @@ from functools import cached_property
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
+from smlm_resolution._support.progress import Progress
 from smlm_resolution.pairs.clock import Timeline
-from smlm_resolution.pairs.counting import PairCounts
+from smlm_resolution.pairs.counting import PairCounts, count_pairs
 from smlm_resolution.pairs.expected import TileShares
 from smlm_resolution.pairs.overlap import overlap_fraction
+from smlm_resolution.pairs.tiles import resampling_side
+from smlm_resolution.table.localizations import Localizations
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,22 @@ class Correlation:
     def g(self) -> np.ndarray:
         """g[lag bin, distance bin]; NaN where no pair can lie."""
         return ratio(self.counts.total, np.outer(self.lag_pairs, self.ring_share))
+
+
+def correlate(
+    locs: Localizations,
+    timeline: Timeline,
+    region: BaseGeometry,
+    r_edges_nm: np.ndarray,
+    lag_edges: np.ndarray,
+    progress: Progress,
+) -> Correlation:
+    """Count and normalise, on tiles that are many enough to resample and larger than a molecule's bunch."""
+    tile_nm = resampling_side(locs, r_edges_nm[-1])
+    counts = count_pairs(locs, r_edges_nm, lag_edges, tile_nm=tile_nm, progress=progress)
+    return Correlation(
+        counts, timeline, ring_share(region, counts.r_edges_nm), TileShares.of(counts, locs, region)
+    )
 
 
 def ring_share(region: BaseGeometry, r_edges_nm: np.ndarray) -> np.ndarray:

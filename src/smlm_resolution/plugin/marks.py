@@ -98,9 +98,13 @@ class Marks(QWidget):
         return found
 
     def rings(self) -> list[tuple[float, float, float]]:
-        """The x, y and radius of each bead in this table's result."""
+        """The x, y and radius of each bead and hot pixel in this table's result."""
         entry, _ = self._workspace.on_show()
-        beads = entry.result.fiducials if entry is not None and entry.table() is not None else ()
+        beads = (
+            (*entry.result.fiducials, *entry.result.hot_pixels)
+            if entry is not None and entry.table() is not None
+            else ()
+        )
         return [(bead.x_nm, bead.y_nm, bead.radius_nm) for bead in beads]
 
     def colour_bars(self) -> Iterator[tuple[ColourScale, np.ndarray]]:

@@ -11,10 +11,7 @@ from smlm_resolution._support.fitting import gaussian
 from smlm_resolution._support.progress import Progress, part
 from smlm_resolution.pairs.bootstrap import Replicates
 from smlm_resolution.pairs.clock import Timeline
-from smlm_resolution.pairs.counting import count_pairs
-from smlm_resolution.pairs.expected import TileShares
-from smlm_resolution.pairs.normalise import Correlation, ring_share
-from smlm_resolution.pairs.tiles import resampling_side
+from smlm_resolution.pairs.normalise import Correlation, correlate
 from smlm_resolution.resolution.locking import is_locked, off_the_grid
 from smlm_resolution.resolution.no_signal import NARROWEST_NM, no_signal
 from smlm_resolution.resolution.widths import FLAG_BELOW, FitRule, Widths
@@ -23,16 +20,17 @@ from smlm_resolution.table.localizations import Localizations
 _N_RINGS = 50
 _FITTED_RINGS = 20
 _LAG_RATIO = 1.7
-_MOST_LAG_BINS = 28
+_MAX_LAG_BINS = 28
 _REFERENCE_SHARE = 0.3
 _ROUND_WIDTHS = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 
-# A lag bin is measured while its peak is this many Poisson errors high, its width this precise, and its
-# peak this high beside the reference.
-_SIGNIFICANT = 6.0
-_PRECISE = 0.12
-_FAINTEST = 0.15
-STILL_STRONG = 3.0
+# A lag bin is measured while its peak is this many Poisson errors high,
+_MIN_PEAK_Z_SCORE = 6.0
+# its width has no more than this relative error,
+_MAX_WIDTH_ERROR = 0.12
+# and its peak is this high beside the reference. Below that, a slight blur of the reference biases the width.
+_MIN_CONTRAST = 0.15
+STRONG_CONTRAST = 3.0
 """A peak that is this high beside the reference has not faded."""
 
 
@@ -57,22 +55,6 @@ class AutoBins:
     fit_range_nm: float
     repeats_missing: bool
     locked: bool
-
-
-def correlate(
-    locs: Localizations,
-    timeline: Timeline,
-    region: BaseGeometry,
-    r_edges_nm: np.ndarray,
-    lag_edges: np.ndarray,
-    progress: Progress,
-) -> Correlation:
-    """Count and normalise, on tiles that are many enough to resample and larger than a molecule's bunch."""
-    tile_nm = resampling_side(locs, r_edges_nm[-1])
-    counts = count_pairs(locs, r_edges_nm, lag_edges, tile_nm=tile_nm, progress=progress)
-    return Correlation(
-        counts, timeline, ring_share(region, counts.r_edges_nm), TileShares.of(counts, locs, region)
-    )
 
 
 def choose_bins(
@@ -106,7 +88,7 @@ def _round(width_nm: float) -> float:
 
 def _lag_edges(timeline: Timeline) -> np.ndarray:
     longest = max(0.6 * timeline.usual_span, 2)
-    n_bins = min(math.ceil(math.log(longest, _LAG_RATIO)), _MOST_LAG_BINS)
+    n_bins = min(math.ceil(math.log(longest, _LAG_RATIO)), _MAX_LAG_BINS)
     return np.unique([*np.geomspace(1, longest, n_bins + 1).round().astype(np.int64), timeline.last_edge])
 
 
@@ -117,9 +99,9 @@ def _choose_lags(replicates: Replicates, rule: FitRule) -> tuple[Widths, bool] |
     if not latest:
         return None
     best, settled = None, [0]
-    for merged, looser in ((1, _PRECISE), (2, 1.5 * _PRECISE), (4, 2.5 * _PRECISE)):
+    for merged, looser in ((1, _MAX_WIDTH_ERROR), (2, 1.5 * _MAX_WIDTH_ERROR), (4, 2.5 * _MAX_WIDTH_ERROR)):
         # Noisier bins are let in only where there would be no result without them.
-        precise = _PRECISE if best else looser
+        precise = _MAX_WIDTH_ERROR if best else looser
         cuts = [*settled[:-1], *range(settled[-1], latest, merged), latest]
         ranges = [(edges[a], edges[b]) for a, b in pairwise(cuts) if pairs[b] > pairs[a]]
         if not ranges:
@@ -135,7 +117,7 @@ def _choose_lags(replicates: Replicates, rule: FitRule) -> tuple[Widths, bool] |
             if len(kept):
                 settled = [cut for cut in cuts if edges[cut] <= ranges[stop - 1][1]]
                 # Where noise ends a strong signal early, keep these bins and merge only the later ones.
-                if 2 * settled[-1] > latest or not (trial.contrast[stop : stop + 1] > STILL_STRONG).any():
+                if 2 * settled[-1] > latest or not (trial.contrast[stop : stop + 1] > STRONG_CONTRAST).any():
                     break
     return best
 
@@ -151,17 +133,20 @@ def _signal_span(trial: Widths, precise: float) -> tuple[int, int, bool]:
     # A few long-lived molecules can make the height uncertain upward, so its sign is judged by quantiles.
     lowest, highest = np.quantile(height[1:], [0.025, 0.975], axis=0)
     chance = np.sqrt((weights**2 * trial.chance_variance[:, rule.fitted]).sum(axis=1))
-    measured = (lowest > 0.25 * height[0]) & (height[0] > _SIGNIFICANT * chance)
+    measured = (lowest > 0.25 * height[0]) & (height[0] > _MIN_PEAK_Z_SCORE * chance)
     measured &= (error < precise) & (sigma < r[-1] / 3)
     contrast = height[0] / np.maximum(weights @ trial.g_reference[rule.fitted], 1e-300)
-    if not (measured & (contrast > _FAINTEST)).any():
+    if not (measured & (contrast > _MIN_CONTRAST)).any():
         return 0, 0, False
-    # Repeats only become rarer with the lag, unless the earliest were merged away.
-    depleted = highest < 0.7 * lowest[measured].max()
+    # Repeats only become rarer with the lag, unless the earliest were merged away. That must show in their
+    # number a frame as well as in g, which is also low at short lags where a movie starts densely.
+    replicates = trial.replicates
+    per_frame = replicates.between(replicates.lag_pairs[:1], trial.ranges)[0] / np.diff(trial.ranges)[:, 0]
+    depleted = np.all([highest * v < 0.7 * (lowest * v)[measured].max() for v in (1, per_frame)], axis=0)
     first = int(np.argmax(measured & ~depleted))
     stop, level = first + 1, 0.0
     for j in range(first + 1, len(sigma)):
-        if not (error[j] < 2 * precise and contrast[j] > min(_FAINTEST, contrast[first] / 4)):
+        if not (error[j] < 2 * precise and contrast[j] > min(_MIN_CONTRAST, contrast[first] / 4)):
             break
         # A reference that is blurred more than a faint bin makes that bin look narrow.
         before = slice(max(first, j - 3), j)

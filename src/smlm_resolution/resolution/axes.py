@@ -12,15 +12,17 @@ from smlm_resolution.pairs.bootstrap import effective_count, resampled_sums, sca
 from smlm_resolution.resolution.delta_g import DeltaGStage
 from smlm_resolution.resolution.displacements import Displacements, measure_spread
 from smlm_resolution.resolution.ellipse import fit_ellipse
-from smlm_resolution.resolution.own import OwnWidths
+from smlm_resolution.resolution.parts import EstimateParts
 from smlm_resolution.resolution.result import AxisLag, Estimate
-from smlm_resolution.resolution.whole import OwnCurve, Shared, combine
+from smlm_resolution.resolution.terms.combine import combine
+from smlm_resolution.resolution.terms.term import normal_errors, total_nm2
 
 _FITTED_SIGMAS_Z = 8
-_DRAWS, _FEWEST_TILES = 40, 4
+_DRAWS = 40
+_MIN_TILES = 4
 # A grid's pixels, like the rings, can be off by this share of a width.
-_GRID_DOUBT = 0.004
-_LEAST_KNOWN_SHARE = 0.3
+_GRID_ERROR = 0.004
+_MIN_KNOWN_SHARE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,7 @@ class AxisWidths:
             np.arange(len(self.lags)) < self.first_pooled, self.sigma_nm[axis, :-1], self.sigma_nm[axis, -1]
         )
         known = np.flatnonzero(np.isfinite(own))
-        if self.shares[known].sum() <= _LEAST_KNOWN_SHARE:
+        if self.shares[known].sum() <= _MIN_KNOWN_SHARE:
             return None
         return np.where(np.isfinite(own), own, np.average(own[known], weights=self.shares[known]))
 
@@ -68,7 +70,7 @@ def measure_axes(stage: DeltaGStage, progress: Progress) -> AxisWidths | None:
     tiles = effective_count(1000 * sizes / max(sizes.max(), 1e-300))
     errors = scatter(np.log(np.array(widths)[:, count:].T))
     # Student's t, near enough.
-    errors = np.hypot(errors * (1 + 3 / tiles), _GRID_DOUBT) if tiles >= _FEWEST_TILES else errors + np.inf
+    errors = np.hypot(errors * (1 + 3 / tiles), _GRID_ERROR) if tiles >= _MIN_TILES else errors + np.inf
     lags = np.array([(lag.from_frames, lag.to_frames) for lag in result.lags])
     return AxisWidths(lags, np.array(widths)[:, :count], errors, spread.shares, spread.first_pooled)
 
@@ -88,35 +90,42 @@ def with_axes(result: Estimate, axes: AxisWidths | None) -> Estimate:
     return _with_widths(result, axes, axes.sigma_nm[:, :-1], found)
 
 
-def with_whole_axes(
-    result: Estimate, axes: AxisWidths | None, own: OwnWidths, curve: OwnCurve, shared: list[Shared]
-) -> Estimate:
-    """Add the widths along each axis over the whole acquisition. `axes` are those without the motion."""
+def with_whole_axes(result: Estimate, axes: AxisWidths | None, parts: EstimateParts) -> Estimate:
+    """Add the sum of the terms along each axis. `axes` are Δg's widths without the shared motion.
+
+    The repeats along an axis are the lateral ones, plus what Δg along that axis exceeds the mean of x and y by.
+    """
     if axes is None:
         return result
-    grid, each_lag = own.grid, []
-    found: list[Any] = []
-    place = np.clip(np.searchsorted(axes.lags[:, 0], grid.lags, side="right") - 1, 0, None)
-    # What the joint fit or the whole field adds at later lags is taken to be alike along all axes.
-    later = curve.variances[0] - own.at(grid.lags)[0]
-    signs = np.append(0, np.resize([1.0, -1.0], len(curve.variances) - 1))[:, None]
-    for axis, error in enumerate(axes.errors):
-        known = own.blur is not None and axis < len(own.blur.left)
-        left = grid.within(own.blur.left[axis], axes.lags) if own.blur and known else np.zeros(len(axes.lags))
-        squares = axes.sigma_nm[axis, :-1] ** 2
-        each_lag.append(
-            np.sqrt(np.maximum(squares - left, squares / 2) + grid.within(shared[axis].value, axes.lags))
+    grid, rng = parts.grid, np.random.default_rng(result.seed)
+    lag_bin = np.clip(np.searchsorted(axes.lags[:, 0], grid.lags, side="right") - 1, 0, None)
+    own, each_lag, shared = [], [], [parts.shared_terms([axis]) for axis in range(len(axes.errors))]
+    for axis, terms in enumerate(shared):
+        known = grid.mean_within(parts.shared.in_corrected_table([axis]), axes.lags)
+        squares, added = (
+            axes.sigma_nm[axis, :-1] ** 2,
+            grid.mean_within(total_nm2(terms), axes.lags),
         )
-        if (widths := axes.filled(axis)) is None:
+        each_lag.append(np.sqrt(np.maximum(squares - known, squares / 4) + added))
+        known[axes.first_pooled :] = np.average(
+            known[axes.first_pooled :], weights=axes.shares[axes.first_pooled :]
+        )
+        widths = axes.filled(axis)
+        own.append(None if widths is None else np.maximum(widths**2 - known, widths**2 / 4)[lag_bin])
+    lateral = [one for one in own[:2] if one is not None]
+    excess = parts.repeats.variance_nm2 - np.mean(lateral, axis=0) if len(lateral) == 2 else 0
+    found: list[Any] = []
+    for axis, (variance, error) in enumerate(zip(own, axes.errors, strict=True)):
+        if variance is None:
             found.append((None, None))
             continue
-        first = axes.first_pooled
-        left[first:] = np.average(left[first:], weights=axes.shares[first:])
-        variances = np.maximum((widths**2 - left)[place] + later, widths[place] ** 2 / 2)
-        doubt = np.hypot(min(error, 1), curve.from_joint * np.std(np.log(curve.variances[1:, -1])) / 2)
-        alone = replace(curve, variances=variances * np.exp(2 * doubt * signs))
-        whole = combine(own, alone, shared[axis], bound=result.lower_bound)
-        found.append((whole.sigma_nm, whole.interval_nm if error < 1 and not whole.vague else None))
+        variance = np.maximum(variance + excess, variance / 4)
+        errors = normal_errors(2 * (error if error < 1 else np.nan) * variance, rng)
+        repeats = replace(parts.repeats, variance_nm2=variance, errors_nm2=errors)
+        whole = combine([*parts.own_terms(repeats), *shared[axis]], grid.weights)
+        found.append((whole.sigma_nm, whole.interval_nm if result.lower_bound or not whole.bounds else None))
+        if axis == 2:
+            result = replace(result, budget_z=whole.budget, budget_z_ci95_nm=whole.budget_ci95_nm)
     return _with_widths(result, axes, np.array(each_lag), found)
 
 

@@ -31,7 +31,7 @@ def measure_delta_g(sample: Sample, progress: Progress) -> DeltaGStage:
     try:
         bins = choose_bins(locs, sample.timeline, sample.region, settings.seed, part(progress, 0, split))
     except NoSignal:
-        if not sample.fiducials or len(sample.beads):
+        if not (sample.fiducials and sample.holds_fiducials):
             raise
         raise NoSignal(
             "No blinking signal: the beads outweigh the molecules, and were kept. Let the auto preset leave "
@@ -58,6 +58,7 @@ def measure_delta_g(sample: Sample, progress: Progress) -> DeltaGStage:
         nena_nm=nena(bins, locs.merged),
         pixel_locked=bins.locked,
         fiducials=sample.fiducials,
+        hot_pixels=sample.hot_pixels,
         correlation=measured.correlation,
     )
     warnings = (*sample.warnings, *diagnoses.of_data(bins, locs.merged, settings.preset))

@@ -69,4 +69,4 @@ def warm_up() -> None:
     rng = np.random.default_rng(0)
     x, y, z = np.repeat(rng.uniform(0, 5000, (3, 400)), 10, axis=1) + rng.normal(0, 10, (3, 4000))
     frame = np.repeat(rng.integers(0, 1000, 400), 10) + rng.integers(0, 20, 4000)
-    estimate(Localizations(x, y, frame, z), joint=False)
+    estimate(Localizations(x, y, frame, z))

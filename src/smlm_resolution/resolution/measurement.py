@@ -11,9 +11,9 @@ from smlm_resolution._support.progress import Progress, part
 from smlm_resolution.options.settings import Settings
 from smlm_resolution.pairs.bootstrap import LagRange, Replicates
 from smlm_resolution.pairs.clock import Timeline
-from smlm_resolution.pairs.normalise import Correlation
+from smlm_resolution.pairs.normalise import Correlation, correlate
 from smlm_resolution.resolution import published
-from smlm_resolution.resolution.auto_bins import AutoBins, correlate
+from smlm_resolution.resolution.auto_bins import AutoBins
 from smlm_resolution.resolution.plateau import find_plateau, pair_weighted_mean
 from smlm_resolution.resolution.result import Curves, Lag
 from smlm_resolution.resolution.widths import FitRule, Widths

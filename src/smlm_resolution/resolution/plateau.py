@@ -6,17 +6,18 @@ import numpy as np
 
 from smlm_resolution.resolution.widths import Widths
 
-_FEWEST_BINS = 3
-# Bins are pooled back from the last until the plateau is this precise. Going further would gain little, and
-# would let the short lags, which drift has not yet blurred, pull it down.
-_ENOUGH = 0.013
+_MIN_BINS = 3
+# Bins are pooled back from the last until the plateau has this relative error. Going further would gain little,
+# and would let the short lags, which drift has not yet blurred, pull it down.
+_ENOUGH_ERROR = 0.013
 # No bin counts as more precise than this, so that none decides alone.
-_BEST_ERROR = 0.01
-_STEP_ERRORS = 3.0
-# A rise of this many standard errors has ended where only this share of σ is still to come.
-_CLEAR_ERRORS, _NEGLIGIBLE = 3.0, 0.015
-# σxy(τ) still rises if it gains this share for a tenfold lag, by this many standard errors.
-_RISE, _RISE_ERRORS = 0.06, 3.5
+_MIN_ERROR = 0.01
+# The pooling also stops at a rise with this z-score, once only this share of σ is still to come.
+MIN_RISE_Z_SCORE = 3.0
+_NEGLIGIBLE_RISE = 0.015
+# σxy(τ) has no plateau if its last bins gain this share for a tenfold lag, with this z-score.
+_MIN_FINAL_SLOPE = 0.06
+_MIN_SLOPE_Z_SCORE = 3.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,18 +32,14 @@ class Plateau:
 def find_plateau(widths: Widths) -> Plateau:
     """Pool the last lag bins."""
     n_bins, error = len(widths.ranges), widths.replicates.error
-    log_sigma = np.log(widths.sigma_nm)
-    enough = max(_ENOUGH, 1.1 * float(widths.relative_error.min()))
+    enough = max(_ENOUGH_ERROR, 1.1 * float(widths.relative_error.min()))
     first, pooled = n_bins - 1, widths.sigma_nm[:, -1]
-    earliest = max(min(_end_of_rise(widths), n_bins - _FEWEST_BINS), 0)
+    earliest = max(min(_end_of_rise(widths), n_bins - _MIN_BINS), 0)
     while first > earliest:
-        if n_bins - first >= _FEWEST_BINS and error(np.log(pooled)) <= enough:
-            break
-        step = np.log(pooled) - log_sigma[:, first - 1]
-        if n_bins - first >= 2 and step[0] > max(_STEP_ERRORS * float(error(step)), 0.02):
+        if n_bins - first >= _MIN_BINS and error(np.log(pooled)) <= enough:
             break
         first -= 1
-        pooled = pooled_width(widths, first)
+        pooled = pooled_width(widths, first, pooling_weights(widths, first))
     return Plateau(first, pooled, _rises(widths, min(first, n_bins - 4)))
 
 
@@ -58,8 +55,8 @@ def _end_of_rise(widths: Widths) -> int:
 
     In noisy bins a gradual rise shows no single step, and pooling into it would pull the plateau down.
     """
-    lags, weights = np.mean(widths.ranges, axis=1), pooling_weights(widths, 0)
-    if len(lags) <= _FEWEST_BINS:
+    lags, weights = widths.lags_frames, pooling_weights(widths, 0)
+    if len(lags) <= _MIN_BINS:
         return 0
     log_sigma = np.log(np.where(np.isfinite(widths.sigma_nm), widths.sigma_nm, widths.sigma_nm[0]))
     left = np.exp(-lags / np.geomspace(lags[0], lags[-1] / 2, 30)[:, None])
@@ -67,19 +64,19 @@ def _end_of_rise(widths: Widths) -> int:
     norms = shapes**2 @ weights
     rises = log_sigma @ (shapes * weights).T / norms
     best = int(np.argmax(rises[0] * np.sqrt(norms)))
-    if rises[0, best] < _CLEAR_ERRORS * widths.replicates.error(rises[:, best]):
+    if rises[0, best] < MIN_RISE_Z_SCORE * widths.replicates.error(rises[:, best]):
         return 0
-    return int(np.sum(rises[0, best] * left[best] > _NEGLIGIBLE))
+    return int(np.sum(rises[0, best] * left[best] > _NEGLIGIBLE_RISE))
 
 
 def pooling_weights(widths: Widths, first: int) -> np.ndarray:
     """The weight of each lag bin from `first` on."""
-    return 1 / (np.minimum(widths.relative_error[first:], 1) ** 2 + _BEST_ERROR**2)
+    return 1 / (np.minimum(widths.relative_error[first:], 1) ** 2 + _MIN_ERROR**2)
 
 
-def pooled_width(widths: Widths, first: int) -> np.ndarray:
+def pooled_width(widths: Widths, first: int, weights: np.ndarray) -> np.ndarray:
     """Fit the weighted sum of the curves, which stays well behaved where single fits would not."""
-    weights = pooling_weights(widths, first) / widths.amplitude[0, first:]
+    weights = weights / widths.amplitude[0, first:]
     return widths.rule.fit(np.einsum("j,cjr->cr", weights, np.nan_to_num(widths.delta_g[:, first:])))[1]
 
 
@@ -87,7 +84,7 @@ def _rises(widths: Widths, first: int) -> bool:
     first = max(first, 0)
     if len(widths.ranges) - first < 2:
         return False
-    decades, weights = np.log10(widths.ranges[first:]).mean(axis=1), pooling_weights(widths, first)
+    decades, weights = np.log10(widths.lags_frames[first:]), pooling_weights(widths, first)
     decades -= np.average(decades, weights=weights)
     slope = np.log(widths.sigma_nm[:, first:]) @ (weights * decades) / (weights @ decades**2)
-    return bool(slope[0] > max(_RISE, _RISE_ERRORS * float(widths.replicates.error(slope))))
+    return bool(slope[0] > max(_MIN_FINAL_SLOPE, _MIN_SLOPE_Z_SCORE * float(widths.replicates.error(slope))))

@@ -12,8 +12,9 @@ from smlm_resolution._support.progress import Progress, part, silent
 from smlm_resolution.options.settings import Settings
 from smlm_resolution.pairs.tiles import covered_part, random_tiles, sampling_side, thinned
 from smlm_resolution.resolution.delta_g import DeltaGStage, measure_delta_g
-from smlm_resolution.resolution.estimation import finish, measure_whole, prepare_estimate, provisional
-from smlm_resolution.resolution.field import MOST_ROWS, measure_motion
+from smlm_resolution.resolution.estimation import finish, prepare_estimate, provisional
+from smlm_resolution.resolution.field import MAX_ROWS, measure_motion
+from smlm_resolution.resolution.parts import Field, FieldStore
 from smlm_resolution.resolution.result import Estimate
 from smlm_resolution.sample.selection import select
 from smlm_resolution.table import regions
@@ -44,13 +45,19 @@ class _Sampling:
 
 
 def estimates(
-    locs: Localizations, roi: BaseGeometry | None, settings: Settings, progress: Progress = silent
+    locs: Localizations,
+    roi: BaseGeometry | None,
+    settings: Settings,
+    progress: Progress = silent,
+    fields: FieldStore | None = None,
 ) -> Iterator[Estimate]:
     """Provisional estimates, ever sharper, and last the whole one: exact, or to `settings.stop_at_percent`.
 
     Small tables give only one provisional result, and the published presets none, as their errors say nothing
     of how one part of the field differs from another. The settings of a result from a sample hold a
     `stop_at_percent` with which a new run would end about there.
+
+    A caller that measures several regions of one table can keep its motion in `fields`.
     """
     progress(0.0, "Selecting localizations")
     done, sharpest = 0.0, _WIDEST_PERCENT
@@ -62,9 +69,10 @@ def estimates(
             percent = interval_percent(stage.result)
             if percent <= (settings.stop_at_percent or 0):
                 # The motion too comes from these tiles alone, which is what makes it quick.
-                result = measure_whole(stage, measure_motion, part(progress, done, done)).estimate()
+                report = part(progress, done, done)
+                result = finish(stage, Field(measure_motion(stage.sample, report)), report)
                 # A bound may be only for want of rows, unless a full search would use no more.
-                settled = not result.lower_bound or len(stage.sample.locs) >= MOST_ROWS
+                settled = not result.lower_bound or len(stage.sample.locs) >= MAX_ROWS
                 if interval_percent(result) <= (settings.stop_at_percent or 0) and settled:
                     progress(1.0, "Done")
                     yield result
@@ -78,9 +86,11 @@ def estimates(
             yield replace(early, settings=replace(settings, stop_at_percent=round(_WITH_MOTION * percent, 2)))
     progress(done, "Selecting localizations")
     stage = measure_delta_g(prepare_estimate(locs, roi, settings), part(progress, done + 0.05, 0.5))
+    field = None
     if settings.preset == "auto":
         yield provisional(stage)
-    yield finish(stage, part(progress, 0.5, 1))
+        field = (fields or FieldStore()).field(stage.sample, part(progress, 0.5, 0.8))
+    yield finish(stage, field, part(progress, 0.8, 1))
 
 
 def interval_percent(result: Estimate) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from smlm_resolution.motion.trajectory import Trajectory
 from smlm_resolution.options.settings import Settings
+from smlm_resolution.pairs.clock import lag_centre
 from smlm_resolution.pairs.normalise import Correlation
 from smlm_resolution.sample.fiducials import Fiducial
 from smlm_resolution.sample.result import Result
@@ -34,12 +35,69 @@ class Lag:
     @property
     def centre_frames(self) -> float:
         """The bin's middle on a logarithmic axis."""
-        return math.sqrt(self.from_frames * (self.to_frames - 1))
+        return lag_centre(self.from_frames, self.to_frames)
+
+
+@dataclass(frozen=True)
+class WholeLag(Lag):
+    """A bin of the sum of the terms, with its `weight` in the mean. Results of version 0.2 have none."""
+
+    weight: float | None = None
+
+
+@dataclass(frozen=True)
+class ReportedAllowance:
+    """How much larger a term's mean could be, or smaller if negative. The interval allows for that."""
+
+    variance_nm2: float
+    reason: str
+
+
+@dataclass(frozen=True)
+class ReportedTerm:
+    """One part of σxy(τ)².
+
+    Attributes
+    ----------
+    variance_nm2
+        One value for each of the estimate's `whole_lags`.
+    mean_nm2, se_nm2
+        Their weighted mean, and its standard error.
+    budget_part
+        The part of the budget that it counts in.
+    measured_frames
+        The lags [from, to) over which it was measured; None where it could not be.
+    reason
+        Why it is zero, was not measured at all lags, or makes the number a lower bound.
+    """
+
+    name: str
+    method: str
+    variance_nm2: tuple[float, ...]
+    budget_part: str
+    mean_nm2: float
+    se_nm2: float | None
+    measured_frames: tuple[int, int] | None
+    allowances: tuple[ReportedAllowance, ...]
+    reason: str | None
+
+
+@dataclass(frozen=True)
+class PairError:
+    """The error of the vector between two localizations of different molecules, at any two times.
+
+    `sigma_nm` is its standard deviation along one axis over √2, to set beside ⟨σxy⟩. `r50_nm` and `r95_nm` are
+    the median and the 95th percentile of its length in x and y.
+    """
+
+    sigma_nm: float
+    r50_nm: float
+    r95_nm: float
 
 
 @dataclass(frozen=True)
 class JointFit:
-    """σxy from the fit of all lag bins at once."""
+    """σxy with the structure's widening as it was fitted to all lag bins at once, significant or not."""
 
     sigma_xy_nm: float
     sigma_xy_ci95_nm: tuple[float, float]
@@ -136,12 +194,18 @@ class Estimate(Result):
         ``vibration``, or else ``precision``.
     sigma_xy_mended_nm
         What ⟨σxy⟩ would be once that cause is mended. One correction mends both drift and distortion.
-    whole_lags
-        σxy(τ) out to the movie's length.
+    whole_lags, terms
+        σxy(τ) out to the movie's length, and the terms whose variances add up to its square.
+    budget_z, budget_z_ci95_nm
+        The budget of σz; None in 2D.
+    site_sigma_nm, site_sigma_ci95_nm, site_lags
+        The width of sites that stand alone and return throughout the movie, over all their pairs and by lag.
+    pair_error
+        The error of a distance between two different molecules.
     trajectory
-        The drift and any distortion, about their mean; None where none was found.
+        The drift, and any distortion and warp, about their mean; None where none was found.
     molecules_move
-        Blur at long lags that the field does not share was taken from a joint fit.
+        Motion that the field does not share was found, and is in the number.
     delta_g, lags
         The paper's mean, and its σxy(τ). `delta_g` is None where `sigma_xy_nm` is that mean: under the
         published presets, and in results of version 0.1.
@@ -153,8 +217,8 @@ class Estimate(Result):
         The share of the mean's weight that lies at lags with no width of their own.
     joint, joint_withheld
         The joint fit, or the reason why there is none. Both are None where it was not tried.
-    fiducials
-        The beads found; they were left out unless the settings or the preset keep them.
+    fiducials, hot_pixels
+        The beads and the hot pixels found; they were left out unless the settings or the preset keep them.
     fraction_used
         The share of the selected localizations that was counted: 1 unless the work stopped early.
     pixel_locked
@@ -173,6 +237,7 @@ class Estimate(Result):
         "budget",
         "budget_ci95_nm",
         "delta_g",
+        "pair_error",
     )
 
     settings: Settings
@@ -188,7 +253,14 @@ class Estimate(Result):
     sigma_xy_mended_nm: float | None = None
     molecules_move: bool = False
     delta_g: DeltaG | None = None
-    whole_lags: tuple[Lag, ...] = ()
+    whole_lags: tuple[WholeLag, ...] = ()
+    terms: tuple[ReportedTerm, ...] = ()
+    budget_z: Budget | None = None
+    budget_z_ci95_nm: BudgetIntervals | None = None
+    site_sigma_nm: float | None = None
+    site_sigma_ci95_nm: tuple[float, float] | None = None
+    site_lags: tuple[Lag, ...] = ()
+    pair_error: PairError | None = None
     provisional: bool = False
     plateau_frames: tuple[int, int] | None = None
     extrapolated_share: float = 0.0
@@ -204,6 +276,7 @@ class Estimate(Result):
     nena_nm: float | None = None
     pixel_locked: bool = False
     fiducials: tuple[Fiducial, ...] = ()
+    hot_pixels: tuple[Fiducial, ...] = ()
     fraction_used: float = 1.0
     trajectory: Trajectory | None = None
     correlation: Correlation | None = field(default=None, metadata=UNSAVED)
@@ -215,8 +288,22 @@ class Estimate(Result):
 
     @property
     def headline(self) -> str:
-        """The result as it is quoted, such as ``⟨σxy⟩ = 10.7 nm (95%: 10.4–11.0)``."""
-        return f"⟨σxy⟩ {'≥' if self.lower_bound else '='} {quote(self.sigma_xy_nm, self.sigma_xy_ci95_nm)}"
+        """The result as it is quoted, such as ``⟨σxy⟩ = 10.7 nm (95%: 10.4–11.0)``; in 3D, with σz after it."""
+        sign = "≥" if self.lower_bound else "="
+        text = f"⟨σxy⟩ {sign} {quote(self.sigma_xy_nm, self.sigma_xy_ci95_nm)}"
+        if self.budget_z and self.sigma_z_nm:
+            text += f", σz {sign} {quote(self.sigma_z_nm, self.sigma_z_ci95_nm)}"
+        return text
+
+    @property
+    def term_sizes_nm(self) -> dict[str, float]:
+        """Each term's share of its part of the budget, so that the squares add up to that of ⟨σxy⟩."""
+        sizes = {}
+        for term in self.terms:
+            together = sum(other.mean_nm2 for other in self.terms if other.budget_part == term.budget_part)
+            part_nm = getattr(self.budget, f"{term.budget_part}_nm", None) or 0
+            sizes[term.name] = part_nm * math.sqrt(max(term.mean_nm2, 0) / together) if together > 0 else 0.0
+        return sizes
 
     @property
     def findings(self) -> tuple[str, ...]:
@@ -254,6 +341,8 @@ class Estimate(Result):
                 raise ValueError(f"curves.{key} does not match the bins")
         if not self.lags:
             raise ValueError("lags is empty")
+        if any(len(term.variance_nm2) != len(self.whole_lags) for term in self.terms):
+            raise ValueError("terms do not match whole_lags")
 
 
 def quote(value_nm: float, interval_nm: tuple[float, float] | None = None) -> str:

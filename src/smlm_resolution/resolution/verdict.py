@@ -1,4 +1,4 @@
-"""The one line that opens a result."""
+"""The sentences that open a result."""
 
 import math
 
@@ -8,10 +8,22 @@ from smlm_resolution.resolution.result import Estimate, Lag, quote
 _LEVEL = 0.04
 # Drift is ruled out where the most that could remain would add less than this share.
 _RULED_OUT = 0.06
+# The error between two molecules is told where its σ is this many times ⟨σxy⟩.
+WIDE_PAIR_ERROR = 1.25
+# Lags that were not checked for local motion are told where they have this share of the weight.
+_UNCHECKED_WEIGHT = 0.25
 _REMEDIES = {
-    "drift": "correcting it",
-    "distortion": "correcting the field's motion",
-    "vibration": "a steadier microscope",
+    "drift": "Correcting the drift",
+    "distortion": "Correcting the distortion",
+    "vibration": "A steadier microscope",
+}
+_PARTS = {
+    "precision": "the localization precision",
+    "dim_frames": "the dim frames at the ends of blinks",
+    "fast_motion": "blur between one blink and the next",
+    "unshared_motion": "local motion",
+    "alternating": "an offset between alternate frames",
+    "overfitted_correction": "the error of an earlier drift correction",
 }
 
 
@@ -28,61 +40,80 @@ def lag_text(result: Estimate, frames: float) -> str:
 def verdict(result: Estimate) -> str:
     """What blurs the image, and what follows for the user."""
     if result.provisional:
-        line = "Provisional: the drift is not measured yet, and can only add to this"
+        sentences = ["Provisional: the drift is not measured yet, and can only add to this"]
     else:
-        line = _of_delta_g(result) if result.budget is None else _of_budget(result)
+        sentences = _of_terms(result) if result.terms else [_of_delta_g(result)]
     if result.fraction_used < 1:
-        line += f" (from {100 * result.fraction_used:.2g}% of the localizations)"
-    if result.has_warning("few-pairs", "pixel-locked", "non-gaussian", "preset-unsuited", "overfitted"):
-        line += "; read the warnings before you quote it"
-    return line + "."
+        sentences[-1] += f" (from {100 * result.fraction_used:.2g}% of the localizations)"
+    if result.has_warning(
+        "few-pairs",
+        "pixel-locked",
+        "non-gaussian",
+        "preset-unsuited",
+        "overfitted",
+        "wider-sites",
+        "alternating",
+    ):
+        sentences[-1] += "; read the warnings before you quote it"
+    return ". ".join(sentences) + "."
 
 
-def _of_budget(result: Estimate) -> str:
-    budget, cause, total = result.budget, result.largest_cause, result.sigma_xy_nm
-    assert budget is not None and result.budget_ci95_nm is not None
-    sentences = []
-    if cause in _REMEDIES and (reach := result.sigma_xy_mended_nm):
-        size = getattr(budget, f"{cause}_nm")
+def _of_terms(result: Estimate) -> list[str]:
+    sizes, cause = result.term_sizes_nm, result.largest_cause or ""
+    largest = max(sizes, key=sizes.__getitem__)
+    name = _PARTS.get(largest, largest)
+    sentences = [
+        f"{name[0].upper()}{name[1:]}, at {quote(sizes[largest])}, {'are' if largest == 'dim_frames' else 'is'} the largest part of the blur"
+    ]
+    if mended_nm := result.sigma_xy_mended_nm:
+        if cause != largest:
+            sentences.append(f"{cause.capitalize()} adds {quote(sizes[cause])}")
+        sentences.append(f"{_REMEDIES[cause]} would give {'at best ' * result.lower_bound}{quote(mended_nm)}")
+    if result.molecules_move:
+        size = "" if largest == "unshared_motion" else f", which adds {quote(sizes['unshared_motion'])}"
         sentences.append(
-            f"{cause.capitalize()} of {quote(size)} is the largest cause that can be mended: "
-            f"{_REMEDIES[cause]} would give {'at best ' * result.lower_bound}{quote(reach)}"
+            f"Molecules or structures move on their own{size}. No drift correction can mend that"
         )
-    elif result.molecules_move or result.has_warning("no-plateau"):
-        sentences.append("Molecules move on their own, or faster than a correction can follow")
-    else:
-        sentences.append(f"The precision of {quote(budget.precision_nm or 0)} sets this number")
-        if (budget.other_nm or 0) > (budget.precision_nm or 0) / 2 and (
-            result.budget_ci95_nm.other_nm or (0,)
-        )[0]:
-            sentences[0] += (
-                f", with {quote(budget.other_nm or 0)} from later blinks or from motion too fast to follow"
-            )
-    if _may_move(result):
-        sentences.append("Later blinks or moving molecules may add more, and the interval allows for it")
-    limits = [result.budget_ci95_nm.drift_nm, result.budget_ci95_nm.distortion_nm]
+    if result.has_warning("axial-drift") and result.budget_z and result.budget_z.drift_nm:
+        sentences.append(f"The focus drifts by {quote(result.budget_z.drift_nm)}, which widens σz")
+    sentences += _what_could_remain(result)
+    if result.pair_error and result.pair_error.sigma_nm > WIDE_PAIR_ERROR * result.sigma_xy_nm:
+        sentences.append(
+            f"The distance between two different molecules is less sure than this number suggests: its error has "
+            f"a σ of {quote(result.pair_error.sigma_nm)}"
+        )
+    return sentences
+
+
+def _what_could_remain(result: Estimate) -> list[str]:
     if result.lower_bound:
-        sentences.append("More blur cannot be ruled out, so this is a lower bound")
-    elif cause not in ("drift", "distortion") and not result.has_warning("overfitted"):
-        most = math.hypot(*(limit[1] for limit in limits if limit))
-        seen = all(limits) and math.hypot(total, most) < (1 + _RULED_OUT) * total
-        sentences.append(
-            f"No drift is left that matters: at most {quote(most)} could remain"
-            if seen
-            else f"Drift of up to {quote(most)} is not ruled out, and the interval allows for it"
-        )
-    return ". ".join(sentences)
+        return ["More blur cannot be ruled out, so this is a lower bound"]
+    terms, total, sentences = {term.name: term for term in result.terms}, result.sigma_xy_nm, []
 
+    def gain_nm(*names: str) -> float:
+        more = sum(max(one.variance_nm2, 0) for name in names for one in terms[name].allowances)
+        return math.sqrt(total**2 + more) - total
 
-def _may_move(result: Estimate) -> bool:
-    """Whether the interval was stretched upward for a hint of blur that the field does not share."""
-    assert result.budget is not None and result.budget_ci95_nm is not None
-    if result.lower_bound or result.molecules_move or not result.sigma_xy_ci95_nm:
-        return False
-    total, other = result.sigma_xy_nm, result.budget.other_nm or 0
-    more = (result.budget_ci95_nm.other_nm or (0, 0))[1] ** 2 - other**2
-    gain = math.sqrt(total**2 + max(more, 0)) - total
-    return gain > max(_RULED_OUT * total, 2 * (total - result.sigma_xy_ci95_nm[0]))
+    if not result.molecules_move and gain_nm("dim_frames", "unshared_motion") > _RULED_OUT * total:
+        sentences.append("Dim frames or local motion may add more, and the interval allows for it")
+    if result.largest_cause not in ("drift", "distortion") and not result.has_warning(
+        "overfitted", "axial-drift"
+    ):
+        found = sum(result.term_sizes_nm[name] ** 2 for name in ("drift", "distortion"))
+        most = gain_nm("drift", "distortion") + total - math.sqrt(max(total**2 - found, 0))
+        if most >= _RULED_OUT * total:
+            sentences.append(
+                f"Drift could add up to {quote(most)} to this number, and the interval allows for it"
+            )
+        elif not result.molecules_move:
+            sentences.append(
+                f"No drift is left that matters: it adds at most {quote(max(most, 0.1))} to this number"
+            )
+    checked = terms["unshared_motion"].measured_frames
+    last = max(checked[1] if checked else 0, result.lags[-1].to_frames)
+    if sum(lag.weight or 0 for lag in result.whole_lags if lag.from_frames >= last) > _UNCHECKED_WEIGHT:
+        sentences.append(f"Local motion was checked only over {lag_text(result, last)} or less")
+    return sentences
 
 
 def _of_delta_g(result: Estimate) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from smlm_resolution._support.fitting import fit_gaussian
 from smlm_resolution.pairs.bootstrap import LagRange, Replicates
+from smlm_resolution.pairs.clock import lag_centre
 from smlm_resolution.pairs.normalise import ratio
 from smlm_resolution.resolution.result import Lag
 
@@ -58,6 +59,11 @@ class Widths:
         ranges = tuple(self.ranges[j] for j in bins)
         arrays = (self.delta_g[:, bins], self.amplitude[:, bins], self.sigma_nm[:, bins])
         return Widths(self.replicates, self.rule, ranges, self.reference, self.g_reference, *arrays)
+
+    @property
+    def lags_frames(self) -> np.ndarray:
+        """The centres of the lag bins."""
+        return lag_centre(*np.transpose(self.ranges))
 
     @cached_property
     def relative_error(self) -> np.ndarray:

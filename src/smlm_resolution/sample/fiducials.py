@@ -1,4 +1,4 @@
-"""Finding beads, hot pixels and other spots that do not blink as molecules do."""
+"""Finding beads and other spots that do not blink as molecules do."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -203,7 +203,7 @@ def _claim(locs: Localizations, paths: list[_Path], in_spot: np.ndarray) -> list
     """Mark each bead's rows. The later part of a bead that was marked already is no new one."""
     if not paths:
         return []
-    near = _rows_near(locs, [path.box for path in paths])
+    near = rows_near(locs.x, locs.y, [path.box for path in paths])
     near = near[np.argsort(locs.x[near])]
     x, found = locs.x[near], []
     for path in sorted(paths, key=lambda path: -path.n_rows):
@@ -219,7 +219,7 @@ def _claim(locs: Localizations, paths: list[_Path], in_spot: np.ndarray) -> list
     return found
 
 
-def _rows_near(locs: Localizations, boxes: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+def rows_near(x: np.ndarray, y: np.ndarray, boxes: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     """The rows in any of the boxes, and a few more, in one pass over a coarse map."""
     corners = np.array(boxes)
     pitch = np.ptp(corners.reshape(-1, 2), axis=0).max() / (_MAP_SIDE - 3)
@@ -232,5 +232,5 @@ def _rows_near(locs: Localizations, boxes: list[tuple[np.ndarray, np.ndarray]]) 
     for box in corners:
         (left, right), (top, bottom) = index(box[:, 0], 0), index(box[:, 1], 1)
         covered[left : right + 1, top : bottom + 1] = True
-    chunks = (slice(start, start + _CHUNK) for start in range(0, len(locs), _CHUNK))
-    return np.flatnonzero(np.concatenate([covered[index(locs.x[c], 0), index(locs.y[c], 1)] for c in chunks]))
+    chunks = (slice(start, start + _CHUNK) for start in range(0, len(x), _CHUNK))
+    return np.flatnonzero(np.concatenate([covered[index(x[c], 0), index(y[c], 1)] for c in chunks]))

@@ -11,6 +11,7 @@ from smlm_resolution.options.settings import Selection
 from smlm_resolution.pairs.clock import Timeline
 from smlm_resolution.sample.duplicates import by_rounding, duplicates_warning, find_duplicates
 from smlm_resolution.sample.fiducials import Fiducial, fiducials_warning, find_fiducials
+from smlm_resolution.sample.hot_pixels import find_hot_pixels, hot_pixels_warning
 from smlm_resolution.sample.result import Diagnosis
 from smlm_resolution.sample.selection import select
 from smlm_resolution.table.localizations import Localizations
@@ -22,7 +23,7 @@ _SMALLEST_FIELD_NM = 1000.0
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """One channel of a table, past the filters and inside the region, without duplicates and beads.
+    """One channel of a table, past the filters and inside the region, without duplicates, beads and hot pixels.
 
     Attributes
     ----------
@@ -32,8 +33,10 @@ class Sample:
         What is left of it, and its times. Nothing is left of a region that holds only beads.
     beads
         The localizations that were left out as those of `fiducials`.
-    whole_field
-        No region was given, or stored with the table.
+    holds_fiducials
+        Beads or hot pixels were found, and are still in `locs`.
+    whole_field, n_outside
+        No region was given, or stored with the table; and how many rows such a region left out.
     """
 
     table: Localizations
@@ -47,6 +50,9 @@ class Sample:
     warnings: tuple[Diagnosis, ...]
     notes: tuple[str, ...]
     whole_field: bool
+    n_outside: int = 0
+    hot_pixels: tuple[Fiducial, ...] = ()
+    holds_fiducials: bool = False
 
     def record(self, **changes: Any) -> dict[str, Any]:
         """The fields that every `Result` has."""
@@ -83,7 +89,7 @@ class Sample:
 def prepare(
     table: Localizations, roi: BaseGeometry | None, settings: Selection, *, clean: bool = True
 ) -> Sample:
-    """Filter, crop, and look for duplicates and beads. The published presets keep both: `clean` is False."""
+    """Filter, crop, and look for duplicates, hot pixels and beads. The published presets keep them: `clean` is False."""
     selected = select(table, roi, settings)
     locs, warnings = selected.locs, []
     if len(repeated := find_duplicates(locs)) and not by_rounding(len(repeated), locs):
@@ -92,10 +98,14 @@ def prepare(
             once = np.ones(len(locs), bool)
             once[repeated] = False
             locs = locs.take(once)
+    leave_out = clean and not settings.keep_fiducials
+    hot_pixels, in_pixel = find_hot_pixels(locs)
+    if hot_pixels:
+        warnings.append(hot_pixels_warning(hot_pixels, leave_out))
+        locs = locs.take(~in_pixel) if leave_out else locs
     timeline, beads = Timeline.of(locs.frame), locs.take([])
     fiducials, in_bead = find_fiducials(locs, timeline)
     if fiducials:
-        leave_out = clean and not settings.keep_fiducials
         warnings.append(fiducials_warning(fiducials, leave_out))
         if leave_out:
             locs, beads = locs.take(~in_bead), locs.take(in_bead)
@@ -114,7 +124,10 @@ def prepare(
         beads,
         tuple(warnings),
         notes,
-        roi is None and table.region is None,
+        whole_field := roi is None and table.region is None,
+        0 if whole_field else selected.n_outside,
+        hot_pixels,
+        bool(fiducials or hot_pixels) and not leave_out,
     )
 
 

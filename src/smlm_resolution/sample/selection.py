@@ -23,6 +23,7 @@ class Selected:
     region: BaseGeometry
     channel: str | None
     notes: tuple[str, ...]
+    n_outside: int
 
 
 def select(locs: Localizations, roi: BaseGeometry | None = None, filters: Filters | None = None) -> Selected:
@@ -43,7 +44,9 @@ def select(locs: Localizations, roi: BaseGeometry | None = None, filters: Filter
         notes.append("The region stored in the file was used.")
     if given is None and (strays := len(locs) - np.count_nonzero(inside)):
         notes.append(f"{strays:,} stray localizations far outside the field were left out.")
-    return Selected(locs.take(inside), region, channel, tuple(notes))
+    return Selected(
+        locs.take(inside), region, channel, tuple(notes), len(locs) - int(np.count_nonzero(inside))
+    )
 
 
 def kept_part(locs: Localizations, roi: BaseGeometry | None, filters: Filters) -> Localizations:

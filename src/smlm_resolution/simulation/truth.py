@@ -81,3 +81,11 @@ def whole_truth(
     steps = ((motion_nm[one] - motion_nm[other]) ** 2).mean(axis=1) / 2
     lags, blur = (np.bincount(bins, weights * v)[pairs > 0] / pairs[pairs > 0] for v in (lag, steps))
     return float(np.average(np.sqrt(own_nm(lags) ** 2 + blur), weights=pairs[pairs > 0]))
+
+
+def pair_error_truth(errors_nm: np.ndarray) -> tuple[float, float, float]:
+    """σ, the median and the 95th percentile of the difference between any two rows' `errors_nm` [row, 2]."""
+    one, other = np.random.default_rng(0).integers(len(errors_nm), size=(2, 200_000))
+    apart = errors_nm[one] - errors_nm[other]
+    median, most = np.quantile(np.hypot(*apart.T), [0.5, 0.95]).tolist()
+    return float(np.sqrt(np.mean(apart**2) / 2)), median, most

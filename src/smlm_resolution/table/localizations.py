@@ -199,13 +199,13 @@ class Localizations:
     @property
     def fingerprint(self) -> Fingerprint:
         """What tells this table from a changed one."""
-        return Fingerprint.of(self.x, self.y)
+        return Fingerprint.of(self.x, self.y, self.z, self.frame)
 
     def full_history(self) -> tuple[Step, ...]:
         """`history`, and a step more if a script has cut or moved the table since."""
         recent = self.history[self.source.n_steps :]
         known, now = recent[-1].fingerprint if recent else self.source.fingerprint, self.fingerprint
-        if known is None or known.matches(now):
+        if known is None or known.is_unchanged(now):
             return self.history
         change = (
             f"kept {now.n_rows:,} of its {known.n_rows:,} rows" if known.n_rows > now.n_rows else "changed it"

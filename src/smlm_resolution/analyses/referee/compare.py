@@ -10,34 +10,36 @@ from shapely.geometry.base import BaseGeometry
 from smlm_resolution._support.errors import InputError
 from smlm_resolution._support.progress import Progress, part, silent
 from smlm_resolution.analyses.referee.disputes import Version, disagreement_nm2, settled
-from smlm_resolution.analyses.referee.pairing import paired_variances
+from smlm_resolution.analyses.referee.pairing import paired_repeats
 from smlm_resolution.analyses.referee.recognising import Twin, recognise
 from smlm_resolution.analyses.referee.result import ComparedTable, Comparison
 from smlm_resolution.options.settings import Selection
 from smlm_resolution.resolution.delta_g import measure_delta_g
-from smlm_resolution.resolution.estimation import Measured, measure_whole
-from smlm_resolution.resolution.field import field_motion
+from smlm_resolution.resolution.estimation import parts_of
+from smlm_resolution.resolution.parts import LATERAL
 from smlm_resolution.resolution.result import Estimate
-from smlm_resolution.resolution.whole import Shared
+from smlm_resolution.resolution.terms.repeats import Repeats
+from smlm_resolution.resolution.terms.term import Z_95
 from smlm_resolution.sample.preparing import prepare
 from smlm_resolution.table.localizations import Localizations
 
 # Differences below this share of σ are within what the bins and the dealing of the halves can make.
 _FINEST = 0.002
+# The motion that sets two still tables apart can all belong to either one.
+_MISSED_SHARE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class _Entry:
     """A table's number, and how it errs.
 
-    `copies` are resampled values that share their draws with those of the same `acquisition`. `motion` is
-    the standard error that the motion adds, and how far unseen motion could raise the number; it cancels
-    between entries of the same `course`.
+    `errors_nm` [draw] share their draws with those of the same `acquisition`. `motion_nm` is the 95% reach that
+    the motion adds; it cancels between entries of the same `course`.
     """
 
     sigma_nm: float
-    copies: np.ndarray | None
-    motion: tuple[float, float]
+    errors_nm: np.ndarray | None
+    motion_nm: float
     acquisition: int
     course: int
 
@@ -103,24 +105,22 @@ def compare_samples(
 ) -> Comparison:
     """As `compare`, for tables that each have a region and settings of their own."""
     names = list(names or _names([table for table, _, _ in inputs]))
-    samples, measured = [], []
+    samples, versions = [], []
     for k, (table, roi, settings) in enumerate(inputs):
         report = part(progress, 0.9 * k / len(inputs), 0.9 * (k + 1) / len(inputs), f"Measuring {names[k]}")
         try:
             samples.append(sample := prepare(table, roi, settings.part(Selection)))
             stage = measure_delta_g(sample, part(report, 0, 0.3))
-            measured.append(measure_whole(stage, field_motion, part(report, 0.3, 1)))
+            parts = parts_of(stage, None, part(report, 0.3, 1))
+            versions.append(
+                Version(sample.locs, stage.result, parts, parts.field.cross_corrected(sample.locs))
+            )
         except InputError as error:
             raise InputError(f"{names[k]}: {error}", setting=error.setting) from error
     progress(0.9, "Pairing the tables")
-    versions = settled([Version.of(sample.locs, one) for sample, one in zip(samples, measured, strict=True)])
-    acquisitions = _acquisitions(versions)
-    measured = _moving_alike([one.measured for one in versions], acquisitions)
-    estimates = [
-        version.estimate if one is version.measured else one.estimate()
-        for one, version in zip(measured, versions, strict=True)
-    ]
-    entries = _entries(acquisitions, versions, measured, estimates, samples[0].settings.seed)
+    versions = settled(versions)
+    estimates = [version.estimate for version in versions]
+    entries = _entries(_acquisitions(versions), versions, samples[0].settings.seed)
     gaps = [
         [_interval(a, b, estimates[j], estimates[k]) for k, b in enumerate(entries)]
         for j, a in enumerate(entries)
@@ -174,13 +174,13 @@ def _acquisitions(versions: list[Version]) -> list[dict[int, Twin]]:
     """From the sharpest table down, each gathers those that are its acquisition, and leads them."""
     waiting = sorted(
         range(len(versions)),
-        key=lambda k: (versions[k].estimate.lower_bound, versions[k].measured.own.plateau[0]),
+        key=lambda k: (versions[k].estimate.lower_bound, versions[k].estimate.sigma_xy_nm),
     )
     found = []
     while waiting:
         lead, *others = waiting
         first = versions[lead]
-        precision_nm = float(np.sqrt(first.measured.own.plateau[0]))
+        precision_nm = first.parts.own_sigma_nm
         twins = {lead: Twin(np.zeros(2), True)}
         for k in others:
             if twin := recognise(
@@ -192,61 +192,46 @@ def _acquisitions(versions: list[Version]) -> list[dict[int, Twin]]:
     return found
 
 
-def _moving_alike(measured: list[Measured], acquisitions: list[dict[int, Twin]]) -> list[Measured]:
-    """Where half of an acquisition's tables show that its molecules move, so do the others."""
-    measured = list(measured)
-    for twins in acquisitions:
-        moving = [k for k in twins if measured[k].curve.from_joint]
-        if 2 * len(moving) >= len(twins):
-            for k in twins.keys() - moving:
-                measured[k] = measured[k].moving_like(measured[moving[0]])
-    return measured
-
-
-def _entries(
-    acquisitions: list[dict[int, Twin]],
-    versions: list[Version],
-    measured: list[Measured],
-    estimates: list[Estimate],
-    seed: int,
-) -> list[_Entry]:
-    still = [one.still for one in versions]
+def _entries(acquisitions: list[dict[int, Twin]], versions: list[Version], seed: int) -> list[_Entry]:
+    """Each table's own repeats and shared motion. All other terms belong to the sample, so they are the lead's."""
     entries: dict[int, _Entry] = {}
     for twins in acquisitions:
         lead = next(iter(twins))
-        variances: list[np.ndarray | None] = [None] * len(twins)
+        first = versions[lead].parts
+        repeats: list[Repeats | None] = [None] * len(twins)
         if len(twins) > 1:
             alike = [
-                replace(still[k], x=still[k].x - t.offset_nm[0], y=still[k].y - t.offset_nm[1])
-                for k, t in twins.items()
+                replace(
+                    still := versions[k].still, x=still.x - twin.offset_nm[0], y=still.y - twin.offset_nm[1]
+                )
+                for k, twin in twins.items()
             ]
-            variances = paired_variances(alike, [measured[k].own for k in twins], seed)
-        grid, scale = measured[lead].own.grid, 1.0
-        # What the joint fit or the whole field adds at late lags belongs to the sample, and so to all its
-        # tables.
-        later = measured[lead].curve.variances[0] - measured[lead].own.at(grid.lags)[0]
-        for (k, twin), own in zip(twins.items(), variances, strict=True):
-            course = lead if twin.same_motion else k
-            shared, weights = _shared(measured[course]), measured[course].own.grid.weights
-            sigma_nm, copies = estimates[k].sigma_xy_nm, None
-            if own is not None and variances[0] is not None:
-                motion = np.interp(grid.lags, measured[course].own.grid.lags, shared.value)
-                with np.errstate(invalid="ignore"):
-                    means = np.sqrt(own + later + motion) @ grid.weights
-                scale = sigma_nm / means[0] if k == lead else scale
-                sigma_nm, copies = float(scale * means[0]), scale * means
+            repeats = paired_repeats(alike, [versions[k].parts for k in twins], seed)
+        grid, of_sample = first.grid, sum(term.variance_nm2 for term in first.own_terms())
+        for (k, twin), own in zip(twins.items(), repeats, strict=True):
+            course, parts = lead if twin.same_motion else k, versions[k].parts
+            sigma_nm, errors, terms = versions[k].estimate.sigma_xy_nm, None, parts.shared_terms(LATERAL)
+            if twin.same_motion:
+                # Only the vibration is split from each table's own repeats.
+                slow = [term for term in first.shared_terms(LATERAL) if term.name != "vibration"]
+                shared = sum(term.variance_nm2 for term in slow) + np.interp(
+                    grid.lags,
+                    parts.grid.lags,
+                    sum(term.variance_nm2 for term in terms if term.name == "vibration"),
+                )
+            else:
+                shared = np.interp(grid.lags, parts.grid.lags, sum(term.variance_nm2 for term in terms))
+            if own is not None and repeats[0] is not None:
+                sigmas = np.sqrt(
+                    np.maximum(of_sample + own.variance_nm2 - repeats[0].variance_nm2, 0) + shared
+                )
+                sigma_nm, errors = float(sigmas @ grid.weights), own.errors_nm2 / (2 * sigmas) @ grid.weights
+            noise = sum(term.errors_nm2 @ parts.grid.weights for term in terms if term.errors_nm2 is not None)
             # Once both are still they should agree. What is left is motion that was missed in one of them.
-            missed = disagreement_nm2(versions[lead], versions[k]) - sum(
-                measured[j].own.overfit_nm2 for j in (lead, k)
-            )
-            error = np.hypot(np.std(shared.draws @ weights), max(missed, 0) / 2)
-            errors = np.array([error, shared.unseen @ weights]) / (2 * sigma_nm)
-            entries[k] = _Entry(sigma_nm, copies, (errors[0], errors[1]), lead, course)
-    return [entries[k] for k in range(len(measured))]
-
-
-def _shared(one: Measured) -> Shared:
-    return Shared.none(one.own) if one.motion is None else Shared.of(one.own, one.motion, [0, 1])
+            missed = disagreement_nm2(versions[lead], versions[k])
+            motion_nm = float(np.hypot(Z_95 * np.std(noise), _MISSED_SHARE * missed) / (2 * sigma_nm))
+            entries[k] = _Entry(sigma_nm, errors, motion_nm, lead, course)
+    return [entries[k] for k in range(len(versions))]
 
 
 def _interval(a: _Entry, b: _Entry, of_a: Estimate, of_b: Estimate) -> tuple[float, float] | None:
@@ -254,19 +239,14 @@ def _interval(a: _Entry, b: _Entry, of_a: Estimate, of_b: Estimate) -> tuple[flo
     if of_a.sigma_xy_ci95_nm is None or of_b.sigma_xy_ci95_nm is None:
         return None
     gap = a.sigma_nm - b.sigma_nm
-    if a.acquisition != b.acquisition or a.copies is None or b.copies is None:
+    if a.acquisition != b.acquisition or a.errors_nm is None or b.errors_nm is None:
         (a_down, a_up), (b_down, b_up) = (
             np.abs(np.subtract(one.sigma_xy_ci95_nm or (), one.sigma_xy_nm)) for one in (of_a, of_b)
         )
         return gap - float(np.hypot(a_down, b_up)), gap + float(np.hypot(a_up, b_down))
-    reach = 2.1 * np.hypot(np.nanstd((a.copies - b.copies)[1:]), _FINEST * min(a.sigma_nm, b.sigma_nm))
-    if a.course == b.course:
-        return gap - float(reach), gap + float(reach)
-    reach = np.hypot(reach, 2 * np.hypot(a.motion[0], b.motion[0]))
-    down, up = (
-        np.hypot(reach, entry.motion[1] * (not own.lower_bound)) for entry, own in ((b, of_b), (a, of_a))
-    )
-    return gap - float(down), gap + float(up)
+    reach = Z_95 * np.hypot(np.std(a.errors_nm - b.errors_nm), _FINEST * min(a.sigma_nm, b.sigma_nm))
+    reach = float(np.linalg.norm([reach, *(entry.motion_nm * (a.course != b.course) for entry in (a, b))]))
+    return gap - reach, gap + reach
 
 
 def _names(tables: list[Localizations]) -> list[str]:

@@ -11,8 +11,8 @@ import numpy as np
 
 from smlm_resolution.motion.trajectory import Trajectory
 from smlm_resolution.pairs.counting import count_pairs
-from smlm_resolution.resolution.estimation import Measured
-from smlm_resolution.resolution.own import cross_corrected
+from smlm_resolution.resolution.estimation import estimate_of
+from smlm_resolution.resolution.parts import EstimateParts
 from smlm_resolution.resolution.result import Estimate
 from smlm_resolution.table.localizations import Localizations
 
@@ -45,19 +45,16 @@ class _Frames:
 
 @dataclass(frozen=True, eq=False)
 class Version:
-    """A table's rows as they were given, its measurement, and the rows without the motion of that."""
+    """A table's rows and its Δg as they were given, its parts, and the rows without the motion of those."""
 
     locs: Localizations
-    measured: Measured
+    as_given: Estimate
+    parts: EstimateParts
     still: Localizations
-
-    @classmethod
-    def of(cls, locs: Localizations, measured: Measured) -> "Version":
-        return cls(locs, measured, cross_corrected(locs, measured.motion))
 
     @cached_property
     def estimate(self) -> Estimate:
-        return self.measured.estimate()
+        return estimate_of(self.as_given, self.parts)
 
     @cached_property
     def frames(self) -> _Frames:
@@ -80,9 +77,8 @@ def settled(versions: list[Version]) -> list[Version]:
         shifts = {k: _shifts(winner.frames, versions[k].frames) for k in waiting if k != lead}
         for k, shift in shifts.items():
             if shift is not None and _loses(versions[k], winner):
-                still = cross_corrected(shift.removed_from(versions[k].locs), winner.measured.motion)
-                moved = replace(winner.measured.moved_by(shift), as_given=versions[k].measured.as_given)
-                versions[k] = Version(versions[k].locs, moved, still)
+                still = winner.parts.field.cross_corrected(shift.removed_from(versions[k].locs))
+                versions[k] = replace(versions[k], parts=winner.parts.moved_by(shift), still=still)
         waiting = [k for k, shift in shifts.items() if shift is None]
     return versions
 
@@ -106,9 +102,9 @@ def _shifts(one: _Frames, other: _Frames) -> Trajectory | None:
 
 def _loses(one: Version, other: Version) -> bool:
     """Whether the `other` has put the frames that they dispute far better onto the rest of the movie."""
-    if other.measured.motion is None or (shift := _shifts(other.still_frames, one.still_frames)) is None:
+    if other.parts.field.motion is None or (shift := _shifts(other.still_frames, one.still_frames)) is None:
         return False
-    sigma_nm = float(np.sqrt(other.measured.own.plateau[0]))
+    sigma_nm = other.parts.own_sigma_nm
     far = np.hypot(*(shift.nm - np.median(shift.nm, axis=0))[:, :2].T) > _FAR * sigma_nm
     disputed = shift.frames[far] - one.still_frames.first
     if not len(disputed):

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 from smlm_resolution._support.progress import Progress, part
 from smlm_resolution.motion.trajectory import Trajectory
-from smlm_resolution.resolution.auto_bins import correlate
+from smlm_resolution.pairs.normalise import correlate
 from smlm_resolution.resolution.delta_g import measure_delta_g
-from smlm_resolution.resolution.estimation import measure_whole
-from smlm_resolution.resolution.field import field_motion
-from smlm_resolution.resolution.own import cross_corrected
+from smlm_resolution.resolution.estimation import estimate_of, parts_of
 from smlm_resolution.resolution.result import Estimate
 from smlm_resolution.sample.preparing import Sample
 from smlm_resolution.table.localizations import Localizations
@@ -41,7 +39,7 @@ def without_motion(sample: Sample, progress: Progress) -> StillSample:
     cannot draw unrelated molecules together.
     """
     stage = measure_delta_g(sample, part(progress, 0, 0.4))
-    measured = measure_whole(stage, field_motion, part(progress, 0.4, 1))
-    locs, as_given = cross_corrected(sample.locs, measured.motion), measured.estimate()
-    moved = locs is not sample.locs
-    return StillSample(locs, as_given, measured.estimate(corrected=True) if moved else as_given, moved)
+    parts = parts_of(stage, None, part(progress, 0.4, 1))
+    as_given, moved = estimate_of(stage.result, parts), parts.field.moves
+    corrected = estimate_of(parts.stage.result, parts.cross_corrected()) if moved else as_given
+    return StillSample(parts.field.cross_corrected(sample.locs), as_given, corrected, moved)

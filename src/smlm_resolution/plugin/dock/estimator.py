@@ -15,6 +15,7 @@ from smlm_resolution.plugin.results import Entry
 from smlm_resolution.plugin.status import Status
 from smlm_resolution.plugin.tables import NoUnit
 from smlm_resolution.plugin.workspace import Inputs, Workspace
+from smlm_resolution.resolution.parts import FieldStore
 from smlm_resolution.resolution.progressive import estimates
 from smlm_resolution.resolution.result import Estimate
 
@@ -33,6 +34,7 @@ class Estimator(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
+        self._fields = FieldStore()
         self._tasks: list[Inputs] = []
         self._entries: dict[int, Entry] = {}
         self._refused: list[str] = []
@@ -93,7 +95,9 @@ class Estimator(QWidget):
         if areas:
             self._asked, self._tasks = inputs, [replace(inputs, area=area) for area in areas]
             self.status.job.start(
-                partial(_run, self._tasks), partial(self._arrived, live), partial(self._finished, live)
+                partial(_run, self._tasks, self._fields),
+                partial(self._arrived, live),
+                partial(self._finished, live),
             )
 
     def _inputs_changed(self) -> None:
@@ -146,7 +150,7 @@ class Estimator(QWidget):
         return entries
 
 
-def _run(tasks: list[Inputs], progress: Progress) -> Iterator[Outcomes]:
+def _run(tasks: list[Inputs], fields: FieldStore, progress: Progress) -> Iterator[Outcomes]:
     """A shape that gives no number does not stop the others."""
     outcomes: Outcomes = {}
     for k, inputs in enumerate(tasks):
@@ -154,7 +158,7 @@ def _run(tasks: list[Inputs], progress: Progress) -> Iterator[Outcomes]:
             progress, k / len(tasks), (k + 1) / len(tasks), inputs.area.name if len(tasks) > 1 else None
         )
         try:
-            for outcome in _estimates(inputs, report):
+            for outcome in _estimates(inputs, fields, report):
                 yield (outcomes := outcomes | {k: outcome})
         except InputError as error:
             if len(tasks) == 1:
@@ -162,5 +166,5 @@ def _run(tasks: list[Inputs], progress: Progress) -> Iterator[Outcomes]:
             yield (outcomes := outcomes | {k: str(error)})
 
 
-def _estimates(inputs: Inputs, progress: Progress) -> Iterator[Estimate]:
-    return estimates(inputs.table.locs, inputs.roi(), inputs.settings, progress)
+def _estimates(inputs: Inputs, fields: FieldStore, progress: Progress) -> Iterator[Estimate]:
+    return estimates(inputs.table.locs, inputs.roi(), inputs.settings, progress, fields)

@@ -10,7 +10,8 @@ from shapely.geometry.base import BaseGeometry
 from smlm_resolution._support.progress import Progress, part, silent
 from smlm_resolution.analyses.frc import frc
 from smlm_resolution.analyses.rulers import rulers
-from smlm_resolution.motion.meanshift import mean_shift
+from smlm_resolution.motion.rows import Rows
+from smlm_resolution.motion.search import MotionModel, find_motion
 from smlm_resolution.pairs.neighbours import close_pairs, nearest
 from smlm_resolution.report.figures.curves import draw_delta_g, draw_g, draw_sigma
 from smlm_resolution.report.figures.drift import mark_window
@@ -65,8 +66,10 @@ def simulated_figure(
     layout = "itp;gds" if scene.diffusion_nm2_per_s else "itpp;gdsr" if drifts else "itg;dsr"
     figure, axes = panels(layout, "igdsr", title)
     if drifts:
-        points, rng = np.column_stack([locs.x, locs.y]), np.random.default_rng(seed)
-        drift, _ = mean_shift(points, locs.frame, locs.frame // window_frames, scene.precision_nm, rng)
+        rows = Rows.of(locs, with_z=False)
+        drift = find_motion(
+            rows, rows.take(slice(0)), scene.precision_nm, MotionModel(window_frames, False), seed
+        ).best
         locs = drift.removed_from(locs)
         draw_paths(axes["p"], simulation, drift)
     result = estimate(locs, preset="paper", seed=seed, progress=part(progress, 0, 0.4))

@@ -1,11 +1,11 @@
-"""The scales of a table, and the user's wishes, by which its motion is fitted."""
+"""The scales of a table, and the user's choices, by which its motion is fitted."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Plan:
-    """`gap_frames` is how long a burst may be dark. None leaves a choice to held-out tiles."""
+class SearchSettings:
+    """`gap_frames` is how long a burst may be dark. None leaves a choice to cross-validation."""
 
     precision_nm: float
     precision_z_nm: float
