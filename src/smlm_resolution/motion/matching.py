@@ -16,6 +16,8 @@ _MIN_WIDTH_NM = 6.0
 _WIDTHS_NM = (25.0, 60.0)
 # A peak must beat the next best by this many standard errors, with each place of this width counting once.
 MIN_PEAK_Z_SCORE = 2.5
+# A search of the whole field tries many more shifts, so its peak must stand out more.
+MIN_FAR_PEAK_Z_SCORE = 3.5
 _PLACE_NM = 60.0
 _IMAGE_SIDE = 512
 _TRIED_PEAKS = 3
@@ -43,12 +45,13 @@ def match_nearby(
     widths_nm: list[float],
     *,
     trusted: bool = False,
-    most: int = _MAX_SPOTS,
+    far: bool = False,
 ) -> Match | None:
     """The clear peak of the displacements within reach, at the first of `widths_nm` that has one.
 
     Beads are `trusted`: they are too few for a test, and no chance pairs lie among them.
     """
+    most, min_z_score = (10 * _MAX_SPOTS, MIN_FAR_PEAK_Z_SCORE) if far else (_MAX_SPOTS, MIN_PEAK_Z_SCORE)
     spots, reach_nm = spots[:: 1 + len(spots) // most], max(_REACH_NM, _REACH_WIDTHS * max(widths_nm))
     own, other = sampled_pairs(spots, known, reach_nm, _CANDIDATES, 0)
     if not len(own):
@@ -63,7 +66,7 @@ def match_nearby(
         lead = np.subtract(
             *(np.sqrt(np.bincount(place, weights * _near(steps, at, width))) for at in (best, rival))
         )
-        if trusted or lead.sum() > MIN_PEAK_Z_SCORE * np.linalg.norm(lead):
+        if trusted or lead.sum() > min_z_score * np.linalg.norm(lead):
             return Match(_peak_centre(steps, weights, best, width), width)
     return None
 
@@ -72,11 +75,10 @@ def match_anywhere(
     spots: np.ndarray, known: np.ndarray, widths_nm: list[float], *, trusted: bool = False
 ) -> Match | None:
     """As `match_nearby`, for a shift of any size: coarse images of the whole field say where to look."""
-    most = 10 * _MAX_SPOTS
-    if not trusted and (found := match_nearby(spots, known, widths_nm, most=most)):
+    if not trusted and (found := match_nearby(spots, known, widths_nm, far=True)):
         return found
     for guess in _image_peaks(spots, known, widths_nm[0]):
-        if found := match_nearby(spots - guess, known, widths_nm, trusted=trusted, most=most):
+        if found := match_nearby(spots - guess, known, widths_nm, trusted=trusted, far=True):
             found = Match(guess + found.nm, found.width_nm)
             if not trusted or np.hypot(*found.nm) < _LONE_JUMP_NM or _fits_several(spots, known, found):
                 return found

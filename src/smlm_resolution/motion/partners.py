@@ -30,7 +30,8 @@ _NARROWEST_SIGMAS = 0.6
 _WIDEST_SIGMAS = 2.5
 _WIDEST_NM = 35.0
 _WIDTH_RATIO = 2.1
-# A wide kernel must keep this share of the best one's information.
+# A wide kernel is at least this many precisions, and wider while it keeps this share of the best information.
+WIDE_SIGMAS = 2.0
 _MIN_WIDE_SHARE = 0.3
 # A range of lags is used if its response has this z-score and is this share of its pull. The edge of the field
 # and uneven light give less than that, and they do not move with the sample.
@@ -123,19 +124,24 @@ class Pairing:
     halves: Split
     settings: SearchSettings
 
-    def best(self, *, wide: bool = False) -> tuple[Partners, float]:
-        """For each range of lags, the pairs under its most informative kernel; and the widest that was used."""
+    def best(self, *, wide: bool = False) -> tuple[Partners, float, bool]:
+        """For each range of lags, the pairs under its most informative kernel, or under a `wide` one.
+
+        Also returns the widest kernel that was used, and whether one was wider than is best.
+        """
         widths, threads = kernel_widths(self.settings.precision_nm), min(available_threads(), 2)
         step = 1 + len(self.usable) // _TRIAL_BURSTS
         tried = thread_map(partial(self._variants, step=step), widths, threads)
         information = np.array([np.max([found.information for _, found in one], axis=0) for one in tried])
-        chosen, seen = information.argmax(axis=0), information.any(axis=0)
+        chosen = best = information.argmax(axis=0)
+        seen = information.any(axis=0)
         if wide:
-            chosen = (
-                len(widths)
-                - 1
-                - (information >= _MIN_WIDE_SHARE * information.max(axis=0))[::-1].argmax(axis=0)
+            # Under a narrow kernel, the two sides of a small jump would each look sharp and never meet.
+            enough = (information >= _MIN_WIDE_SHARE * information.max(axis=0)) | (
+                (information > 0)
+                & (widths[:, None] < _WIDTH_RATIO * WIDE_SIGMAS * self.settings.precision_nm)
             )
+            chosen = len(widths) - 1 - enough[::-1].argmax(axis=0)
         # A range that shows nothing in the trial may still do so with all the bursts.
         chosen = np.where(seen, chosen, chosen[seen][-1] if seen.any() else len(widths) // 2)
         used, parts = np.unique(chosen), []
@@ -145,7 +151,7 @@ class Pairing:
             parts += [
                 one.weighted(found, (chosen == k) & (variant == v)) for v, (one, found) in enumerate(variants)
             ]
-        return Partners.joined(parts), float(widths[used[-1]])
+        return Partners.joined(parts), float(widths[used[-1]]), bool((chosen != best)[seen].any())
 
     def draw(self, width_nm: float, step: int = 1) -> Partners:
         """Some partners for every `step`th burst."""
@@ -188,7 +194,9 @@ class Pairing:
 
     @cached_property
     def _place_weights(self) -> np.ndarray:
-        place = tile_numbers(self.bursts.nm[:, 0], self.bursts.nm[:, 1], _PLACE_SIGMAS * self.settings.precision_nm)
+        place = tile_numbers(
+            self.bursts.nm[:, 0], self.bursts.nm[:, 1], _PLACE_SIGMAS * self.settings.precision_nm
+        )
         crowd = np.bincount(place)[place]
         usual = np.median(crowd[self.bursts.burst[:: 1 + len(self.bursts.burst) // 10_000]])
         return np.minimum(MAX_PLACE_WEIGHT * usual / crowd, 1)

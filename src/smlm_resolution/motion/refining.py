@@ -75,10 +75,8 @@ class LateralFit:
         return self.fit.equations[0].design.places(drift) - shifts
 
 
-def refine(
-    rows: Rows, rough: RoughDrift, settings: SearchSettings, progress: Progress, *, wide: bool = False
-) -> LateralFit:
-    """The lateral motion. With `wide`, the first round uses the widest kernels that still respond."""
+def refine(rows: Rows, rough: RoughDrift, settings: SearchSettings, progress: Progress) -> LateralFit:
+    """The lateral motion."""
     nm, frame, sigma, window = rows.nm[:, :2], rows.frame, settings.precision_nm, settings.window_frames
     common = rough.trajectory.less(rough.trajectory.at(frame).mean(axis=0))
     drifts, jumps, n_knots, smoothness = [common, common], list(rough.jumps), _FIRST_KNOTS, None
@@ -102,7 +100,7 @@ def refine(
         molecules = np.flatnonzero(np.bincount(bursts.burst, rows.bead >= 0) == 0)
         depths = np.bincount(bursts.burst, rows.nm[:, 2]) / bursts.size if rows.nm.shape[1] > 2 else None
         pairing = Pairing(bursts, molecules, places, depths, halves, settings)
-        partners, width_nm = pairing.best(wide=wide and not done)
+        partners, width_nm, widened = pairing.best(wide=not done)
         weights = _weights(still - bursts.nm.take(bursts.burst, axis=0), bursts, molecules, sigma)
         equations = both_equations(design, weights, half_of, partners, places)
         smoothness = Smoothness.slight(knots) if windowed else smoothness
@@ -127,7 +125,7 @@ def refine(
             if not np.array_equal(np.searchsorted(frame, placed), np.searchsorted(frame, jumps)):
                 common, drifts, jumps, smoothness, go_on = jumping, [jumping, jumping], placed, None, True
         wanted = n_knots if window else max(n_knots, _knots_wanted(spectrum, rows, sigma))
-        if not go_on and wanted == n_knots and windowed == bool(window) and (done or not wide):
+        if not go_on and wanted == n_knots and windowed == bool(window) and not widened:
             break
         n_knots = wanted
     return result

@@ -86,11 +86,8 @@ def _search(rows: Rows, settings: SearchSettings, start: RoughDrift | None, prog
     _check(rows, settings)
     rough, gap = _tracked(rows, settings.precision_nm, start, part(progress, 0, 0.25))
     settings = replace(settings, gap_frames=gap, precision_z_nm=z_precision(rows, settings.precision_nm))
-    lateral = refine(rows, rough, settings, part(progress, 0.25, 0.7))
-    if untied := untied_times(lateral, rows):
-        # A drift that is wider than the best kernel, and too faint to track, shows only under a wider one.
-        lateral = refine(rows, rough, settings, part(progress, 0.7, 0.8), wide=True)
-        untied = untied_times(lateral, rows)
+    lateral = refine(rows, rough, settings, part(progress, 0.25, 0.8))
+    untied = untied_times(lateral, rows)
     warp, may_warp = None, settings.distortion is not False
     if (
         may_warp

@@ -58,12 +58,26 @@ def rough_drift(
             break
         left = Rows(nm, rows.frame, rows.bead)
         drift, new = with_jumps(
-            Trajectory(times, positions), (), times, left, _MIN_JUMP_WIDTHS * width_nm, width_nm
+            _continued(times, positions, rows.frame[[0, -1]]),
+            (),
+            times,
+            left,
+            _MIN_JUMP_WIDTHS * width_nm,
+            width_nm,
         )
         total, jumps = total.plus(drift), sorted({*jumps, *new})
         if not new and np.median(np.hypot(*np.diff(positions, axis=0).T)) < width_nm:
             break
     return RoughDrift(total, tuple(jumps))
+
+
+def _continued(times: np.ndarray, positions: np.ndarray, ends: np.ndarray) -> Trajectory:
+    """Straight between the blocks' middles, and on to the `ends` at the median speed of the three nearest steps."""
+    speeds = np.diff(positions, axis=0) / np.diff(times)[:, None]
+    first, last = (np.median(part, axis=0) * (len(speeds) > 2) for part in (speeds[:3], speeds[-3:]))
+    outer = positions[[0, -1]] + np.array([first, last]) * (ends - times[[0, -1]])[:, None]
+    frames, kept = np.unique(np.append(times, ends), return_index=True)
+    return Trajectory(frames, np.vstack((positions, outer))[kept])
 
 
 def _block_positions(
@@ -106,8 +120,14 @@ class _Tracker:
         chains: list[_Chain] = []
         for block in range(len(self._blocks)):
             latest, by_size = sorted(map(max, chains))[-2:], sorted(chains, key=len, reverse=True)
-            tried = (chain for k, chain in enumerate(by_size) if not k or max(chain) in latest)
+            tried = [chain for k, chain in enumerate(by_size) if not k or max(chain) in latest]
             if not any(self._add(chain, block) for chain in tried):
+                # The block before may hold a jump, whose far side would pass for the old place from now on.
+                chains += [
+                    {block - 1: 0 * chain.pop(block - 1)}
+                    for chain in tried
+                    if len(chain) > 2 and block - 1 in chain
+                ]
                 chains.append({block: np.zeros(2)})
         return sorted(self._merged(chains), key=len, reverse=True)
 

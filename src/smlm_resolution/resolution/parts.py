@@ -219,7 +219,10 @@ def _measure(
 
 def _shared_motion(sample: Sample, field: FieldMotion, stage: DeltaGStage, grid: LagGrid) -> SharedMotion:
     motion, seed = field.motion, sample.settings.seed
-    variance = None if motion is None else motion_variance(
-        motion, sample.timeline, grid.edges, stage.measured.correlation.counts, seed)
+    variance = (
+        None
+        if motion is None
+        else motion_variance(motion, sample.timeline, grid.edges, stage.measured.correlation.counts, seed)
+    )
     unlinked = diagnoses.unlinked(sample.table, motion, field.reason)
     return SharedMotion(motion, variance, field.alternation, grid, unlinked, seed)

@@ -30,19 +30,22 @@ METHOD = (
 )
 _OTHER_COURSES = "Other sizes and time courses of this motion fit the data nearly as well."
 
-# Δχ² against a still sample, over its dispersion. Of 130 still simulations, 3 reached the first and none the
-# second with a gain above `MIN_GAIN`: see `benchmarks/whole.py simulations --only still`.
-HINT_CHI2 = 9.0
-FOUND_CHI2 = 14.0
-# The least gain of ⟨σ⟩ that counts. Joining bursts in a dense sample can feign up to this much.
+# z-scores against a still sample. Of 88 still simulations of eleven kinds, 7 reached the first and none the
+# second. Those of dSTORM rulers reach both, with a gain of 1%.
+HINT_Z_SCORE = 2.0
+FOUND_Z_SCORE = 3.0
+# The least gain of ⟨σ⟩ that counts. Bursts of unequal precision can feign up to this much.
 MIN_GAIN = 0.02
 # The model reads motions that are not Gaussian, or not of its shapes, wrong by up to this share of u.
 _MODEL_ERROR = 0.25
 # A lag counts as checked where the data rule out that σ² has grown by this share.
-_CHECKED_GROWTH = 0.5
+_CHECKED_GROWTH = 0.25
 
-# Bursts end after a dark time of this share of the movie, so that the first lag bin comes early.
-_MAX_GAP_SHARE = 1 / 300
+# Rows are joined within fixed windows of time. Joining across dark times would merge neighbours at short lags
+# only, and the hole that this leaves in g would fill with the lag, as if by motion. A window is twice the dark
+# time of a burst, and at most this share of the movie, so that the first lag bin comes early.
+_WINDOW_GAPS = 2.0
+_MAX_WINDOW_SHARE = 1 / 300
 # Each centre is the mean of this many rows at most, so that long and short lags have equally precise ones.
 _MAX_BURST_ROWS = 8
 _RINGS = 64
@@ -71,15 +74,15 @@ class Widening:
         The first lag bin, which the gain is measured from.
     checked_to_frames
         The lag up to which a growth would have been seen.
-    evidence
-        Δχ² against a still sample.
+    z_score
+        By how many standard errors it fits better than a still sample.
     """
 
     sigma_nm: float
     quantiles_nm2: np.ndarray
     first_frames: tuple[int, int]
     checked_to_frames: int
-    evidence: float
+    z_score: float
     chi2_per_point: float
     found: bool
 
@@ -111,11 +114,11 @@ def measure_widening(
         return [grid.mean_within(one, ranges) + known - known.min() for one in added]
 
     shape, size = (v.ravel() for v in np.meshgrid(np.arange(len(peak_shapes)), _SIZES, indexing="ij"))
-    chi2 = fit.chi2(*blurs(np.append(0, shape), np.append(0, size)))
-    best = np.argmin(chi2[1:])
-    dispersion = fit.dispersion(*blurs(shape[[best, best]], np.array([size[best], 0])))
-    fine = CubicSpline(np.log(_SIZES), chi2[1:].reshape(-1, len(_SIZES)), axis=1)(np.log(_FINE_SIZES))
-    excess = (fine - fine.min()) / dispersion
+    chi2 = fit.chi2(*blurs(shape, size))
+    best = np.argmin(chi2)
+    against_still = fit.compared(*blurs(shape[[best, best]], np.array([size[best], 0])))
+    fine = CubicSpline(np.log(_SIZES), chi2.reshape(-1, len(_SIZES)), axis=1)(np.log(_FINE_SIZES))
+    excess = (fine - fine.min()) / against_still.dispersion
 
     courses = sigma_nm**2 * _FINE_SIZES[:, None] * peak_shapes[:, None]
     likelihood = np.broadcast_to(np.exp(-excess / 2)[..., None], courses.shape).reshape(-1, len(grid.weights))
@@ -126,16 +129,16 @@ def measure_widening(
     # A structure that is sharp at all lags cannot rule out the last shape, whose H need not widen.
     most = np.where(excess[:-1, :, None] < 4 + excess[:-1].min(), courses[:-1], 0).max(axis=(0, 1))
     checked = np.logical_and.accumulate(most - quantiles[0] < _CHECKED_GROWTH * (sigma_nm**2 + quantiles[0]))
-    evidence = float((chi2[0] - fine.min()) / dispersion)
+    z_score = against_still.z_score
     gain = np.sqrt(1 + quantiles[1] / sigma_nm**2) @ grid.weights - 1
     return Widening(
         sigma_nm,
         quantiles,
         (int(edges[0]), int(edges[1])),
         int(grid.edges[checked.sum()]),
-        evidence,
-        float(fine.min() / fit.degrees_of_freedom),
-        bool(evidence > FOUND_CHI2 and gain > MIN_GAIN),
+        z_score,
+        against_still.chi2_per_point,
+        bool(z_score > FOUND_Z_SCORE and gain > MIN_GAIN),
     )
 
 
@@ -146,7 +149,7 @@ def unshared_term(widening: Widening, grid: LagGrid) -> Term:
     term = Term("unshared_motion", "other", METHOD, median, None, measured)
     if not widening.found:
         hint = Allowance(
-            median * (widening.evidence > HINT_CHI2), "The structure may widen, but not beyond doubt."
+            median * (widening.z_score > HINT_Z_SCORE), "The structure may widen, but not beyond doubt."
         )
         return replace(term, variance_nm2=0 * median, reason="None was found.", allowances=(hint,))
     up, down = np.hypot([high - median, median - low], _MODEL_ERROR * median)
@@ -171,9 +174,12 @@ def unmeasured_term(grid: LagGrid, reason: str) -> Term:
 
 
 def burst_centres(rows: Rows, sigma_nm: float) -> tuple[Localizations, float, float]:
-    """The centres of bursts; the lag from which joining has not thinned their pairs; and their variance."""
-    gap = min(longest_gap(rows.nm, rows.frame, sigma_nm), max(_MAX_GAP_SHARE * rows.span_frames, 2.5))
-    burst = join(rows.nm, rows.frame, sigma_nm, gap)
+    """The centres of bursts; the window that they were joined in; and their variance."""
+    window = min(
+        _WINDOW_GAPS * longest_gap(rows.nm, rows.frame, sigma_nm),
+        max(_MAX_WINDOW_SHARE * rows.span_frames, 4),
+    )
+    burst = join(rows.nm, (rows.frame - rows.frame[0]) // window, sigma_nm, 0.5)
     sizes = np.bincount(burst)
     size, rank = sizes[burst], np.empty(len(burst), np.int64)
     rank[np.argsort(burst, kind="stable")] = np.arange(len(burst)) - np.repeat(
@@ -183,9 +189,8 @@ def burst_centres(rows: Rows, sigma_nm: float) -> tuple[Localizations, float, fl
     kept = rank * _MAX_BURST_ROWS // size != (rank - 1) * _MAX_BURST_ROWS // size
     kept &= size >= min(np.median(size) / 4, _MAX_BURST_ROWS)
     bursts = Bursts.of(np.unique(burst[kept], return_inverse=True)[1], rows.nm[kept], rows.frame[kept])
-    first_lag = gap + float(np.median(np.diff(bursts.ends, axis=0))) + 1
     centres = Localizations(bursts.nm[:, 0], bursts.nm[:, 1], bursts.frame.round())
-    return centres, first_lag, float(sigma_nm**2 * np.median(1 / bursts.size))
+    return centres, window, float(sigma_nm**2 * np.median(1 / bursts.size))
 
 
 def _lag_edges(grid: LagGrid, first_lag: float) -> np.ndarray:

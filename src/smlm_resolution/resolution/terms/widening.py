@@ -27,6 +27,10 @@ _PEAK_SHAPE_ERROR = 0.1
 _MIN_PEAK_Z_SCORE = 8.0
 # The weights come from curves that are smoothed by this share of σ², so that they do not follow the noise.
 _WEIGHT_SMOOTHING = 0.1
+# H has a Gaussian prior, so that it follows less noise. A mode's standard deviation is this share of what it would
+# be if H were one sharp peak, as high as the strongest of its broadest modes implies. A tighter prior feigns motion.
+_PRIOR_SHARE = 0.5
+_BROAD_MODES = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,15 @@ class RadialModes:
     def blurred(self, curves: np.ndarray, variance_nm2: float) -> np.ndarray:
         """`curves` [..., ring] with `variance_nm2` added to σ²."""
         return (curves @ self.to_modes.T * np.exp(-self.k2 * variance_nm2)) @ self.to_rings.T
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """By how many standard errors one candidate fits better; by how much Δχ² overstates that; and its χ²."""
+
+    z_score: float
+    dispersion: float
+    chi2_per_point: float
 
 
 class WideningFit:
@@ -75,48 +88,60 @@ class WideningFit:
         self._basis = basis - level[..., None] * np.einsum("jr,jrm->jm", level, basis)[:, None]
         self._curves = copies * weights - level * (copies * weights * level).sum(axis=-1, keepdims=True)
         self._gram = self._basis.transpose(0, 2, 1) @ self._basis
-        self._products = np.einsum("jrm,jr->jm", self._basis, self._curves[0])
         self._k2, self._replicates = modes.k2[used], replicates
         self._structure = _STRENGTH_SD * (modes.to_modes @ usual)[used]
         point = modes.to_modes[used, 0]
+        strongest = np.abs((modes.to_modes @ pooled)[used] / point)[:_BROAD_MODES].max()
+        self._prior = _PRIOR_SHARE * strongest * np.abs(point) * np.exp(-peak_nm2 * self._k2)
         self._peak = self._peak_shape(point, (copies[0, 0] - pooled) * weights[0], sigma_nm**2, peak_nm2)
-        self.degrees_of_freedom = max(copies[0].size - 3 * len(ranges) - len(self._k2), 1)
+        self._degrees_of_freedom = max(copies[0].size - 3 * len(ranges) - len(self._k2), 1)
 
     def chi2(self, u: np.ndarray, w: np.ndarray) -> np.ndarray:
         """The least χ² for each candidate's blurs [candidate, lag bin]."""
-        return self._solved(u, w)[0]
+        return self._solved(u, w, self._curves[:1])[0][:, 0]
 
-    def dispersion(self, u: np.ndarray, w: np.ndarray) -> float:
-        """By how much χ² overstates the evidence between two candidates, as the tiles' bootstrap shows."""
-        one, other = np.einsum("jrm,cjm->cjr", self._basis, self._solved(u, w)[1])
-        contrast = (one - other).ravel()
-        error = self._replicates.error(self._curves.reshape(len(self._curves), -1) @ contrast)
-        return float(max(error**2 / max(contrast @ contrast, 1e-300), 1))
+    def compared(self, u: np.ndarray, w: np.ndarray) -> Comparison:
+        """The first of two candidates against the second, with the noise that the tiles' bootstrap shows."""
+        noise = self._replicates.scale * (self._curves[1:] - self._curves[1:].mean(axis=0))
+        chi2, modes = self._solved(u, w, np.concatenate((self._curves[:1], noise)))
+        gain, chance = chi2[1, 0] - chi2[0, 0], chi2[1, 1:] - chi2[0, 1:]
+        contrast = np.einsum("jrm,jm->jr", self._basis, modes[0] - modes[1])
+        dispersion = max(np.var(np.tensordot(noise, contrast, 2)) / max((contrast**2).sum(), 1e-300), 1)
+        # A large Δχ² has the z-score √(Δχ² / dispersion). A small one is mostly `chance`, since the two fits
+        # follow different parts of the noise.
+        signal = max(gain - chance.mean(), 0)
+        z_score = signal / np.sqrt(dispersion * signal + chance.var() + 1e-300)
+        return Comparison(float(z_score), float(dispersion), float(chi2[0, 0] / self._degrees_of_freedom))
 
-    def _solved(self, u: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """χ², and the fitted modes [candidate, lag bin, mode]. Each bin's a and b are eliminated first."""
+    def _solved(self, u: np.ndarray, w: np.ndarray, curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """χ² [candidate, curve], and the first curve's fitted modes [candidate, lag bin, mode].
+
+        Each bin's a and b are eliminated first. The unknowns of H are scaled to have a unit Gaussian prior.
+        """
         n_candidates, n_modes = len(u), len(self._k2)
-        blur = np.exp(-w[..., None] * self._k2)
+        blur, products = (
+            np.exp(-w[..., None] * self._k2),
+            self._basis.swapaxes(1, 2) @ curves.transpose(1, 2, 0),
+        )
         # b H is linearised as H + (b − 1) × the pooled curve, with a unit Gaussian prior on that column.
         own = np.stack((np.exp(-u[..., None] * self._k2) * self._peak, blur * self._structure), axis=-1)
+        blur = blur * self._prior
         gram_own = self._gram @ own
         inverse = np.linalg.inv(own.swapaxes(2, 3) @ gram_own + np.diag([1e-9, 1]))
-        own_products = np.einsum("cjma,jm->cja", own, self._products)
-        coupling = blur[..., None] * gram_own
-        taken = coupling @ inverse
-        normal = np.einsum("cjm,jmn,cjn->cmn", blur, self._gram, blur) - (
-            taken.swapaxes(1, 2).reshape(n_candidates, n_modes, -1)
-            @ coupling.swapaxes(2, 3).reshape(n_candidates, -1, n_modes)
+        own_products, coupling = own.swapaxes(2, 3) @ products, blur[..., None] * gram_own
+        taken = (coupling @ inverse).swapaxes(1, 2).reshape(n_candidates, n_modes, -1)
+        normal = np.einsum("cjm,jmn,cjn->cmn", blur, self._gram, blur) + np.eye(n_modes)
+        normal -= taken @ coupling.swapaxes(2, 3).reshape(n_candidates, -1, n_modes)
+        target = np.einsum("cjm,jmy->cmy", blur, products) - taken @ own_products.reshape(
+            n_candidates, -1, len(curves)
         )
-        normal += np.eye(n_modes) * 1e-7 * np.einsum("jmm->", self._gram) / n_modes
-        target = (blur * self._products).sum(axis=1) - np.einsum("cjma,cja->cm", taken, own_products)
-        structure = np.linalg.solve(normal, target[..., None])[..., 0]
-        heights = (inverse @ (own_products - np.einsum("cjma,cm->cja", coupling, structure))[..., None])[
-            ..., 0
-        ]
-        explained = np.einsum("cja,cjab,cjb->c", own_products, inverse, own_products)
-        chi2 = (self._curves[0] ** 2).sum() - explained - (structure * target).sum(axis=1)
-        return chi2, blur * structure[:, None] + np.einsum("cjma,cja->cjm", own, heights)
+        structure = np.linalg.solve(normal, target)
+        explained = (own_products * (inverse @ own_products)).sum(axis=(1, 2)) + (structure * target).sum(
+            axis=1
+        )
+        heights = inverse @ (own_products[..., :1] - coupling.swapaxes(2, 3) @ structure[:, None, :, :1])
+        modes = blur * structure[:, None, :, 0] + (own @ heights)[..., 0]
+        return (curves**2).sum(axis=(1, 2)) - explained, modes
 
     def _peak_shape(
         self, point: np.ndarray, excess: np.ndarray, sigma_nm2: float, peak_nm2: float
