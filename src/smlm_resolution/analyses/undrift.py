@@ -14,7 +14,7 @@ from smlm_resolution._support import atomic
 from smlm_resolution._support.errors import InputError
 from smlm_resolution._support.progress import Progress, part, silent
 from smlm_resolution._version import __version__
-from smlm_resolution.io.drift_files import read_drift
+from smlm_resolution.io.drift_files import read_drift, write_picasso_drift
 from smlm_resolution.io.writers import write_table
 from smlm_resolution.motion.result import Motion
 from smlm_resolution.motion.search import MotionModel
@@ -197,9 +197,15 @@ class DriftCorrection(Result):
         columns = dict(zip(("dx_nm", "dy_nm", "dz_nm"), self.trajectory.at(frames).T, strict=False))
         with atomic.writing(Path(path), protect=self.source.path) as temporary:
             pl.DataFrame({"frame": frames.astype(np.int64)} | columns).write_csv(temporary, float_precision=3)
-        return ("The file holds only the drift, without the motion that varies across the field.",) * (
-            self.model == "field"
-        )
+        return self._only_the_drift
+
+    def write_picasso_drift(self, path: str | os.PathLike[str]) -> tuple[str, ...]:
+        """Write the drift as the text file that Picasso applies. Returns notes for the user."""
+        return write_picasso_drift(self._table, self.trajectory.at, path) + self._only_the_drift
+
+    @property
+    def _only_the_drift(self) -> tuple[str, ...]:
+        return ("The file holds only the drift, without the motion that varies across the field.",) * (self.model == "field")
 
     @property
     def _table(self) -> Localizations:

@@ -50,7 +50,7 @@ def with_jumps(
         limits = np.array([*ends, *jumps])
         start = max(start, limits[limits < middle].max() + 2 * HALF_STEP)
         stop = min(stop, limits[limits >= middle].min() - 2 * HALF_STEP)
-        drift, time = _with_jump(drift, start, stop, rows, width_nm)
+        drift, time = with_jump(drift, start, stop, rows, width_nm)
         jumps.append(time)
     return drift, sorted(jumps)
 
@@ -68,7 +68,7 @@ def sudden_steps(steps_nm: np.ndarray, min_step_nm: float) -> list[int]:
     return found
 
 
-def _with_jump(
+def with_jump(
     drift: Trajectory, start: float, stop: float, rows: Rows, width_nm: float
 ) -> tuple[Trajectory, float]:
     """`drift` with its change from `start` to `stop` made sudden, and the time of that.

@@ -4,10 +4,16 @@ A jump that was not found leaves no near pairs across it, and looks like bleachi
 times, the pairs that cross it must respond to a shift, and about as much as others that are as far apart.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from smlm_resolution.motion.jumps import with_jump
+from smlm_resolution.motion.matching import match_anywhere, peak_widths
 from smlm_resolution.motion.refining import LateralFit
 from smlm_resolution.motion.rows import Rows
+from smlm_resolution.motion.tracking import RoughDrift
+from smlm_resolution.motion.trajectory import Trajectory
 from smlm_resolution.pairs.neighbours import steps_between
 
 MAX_BREAKS = 3
@@ -64,6 +70,28 @@ def untied_times(lateral: LateralFit, rows: Rows) -> tuple[float, ...]:
         if not by_molecules and np.minimum(*sides).max(initial=0) < _MIN_BEAD_ROWS:
             untied.append(float(cut))
     return tuple(untied)
+
+
+def bridged(
+    rows: Rows, lateral: LateralFit, untied: Sequence[float], precision_nm: float
+) -> RoughDrift | None:
+    """The drift with a jump, if all that follows the untied times matches all before them once it is shifted.
+
+    Tracking misses such a jump where one block holds too few molecules to place it.
+    """
+    bursts, reach = lateral.pairing.bursts, rows.span_frames / _BLOCKS
+    cuts = np.clip([untied[0] - reach, untied[-1] + reach], *np.quantile(rows.frame, [0.02, 0.98]))
+    early, late = bursts.nm[bursts.frame < cuts[0]], bursts.nm[bursts.frame > cuts[1]]
+    if not len(early) or not len(late):
+        return None
+    found = match_anywhere(late, early[:: 1 + len(early) // 50_000], peak_widths(precision_nm))
+    if found is None or np.hypot(*found.nm) < max(precision_nm, found.width_nm / 2):
+        return None
+    drift = lateral.trajectory(lateral.fit.both).plus(Trajectory(cuts, np.outer([0, 1], found.nm)))
+    drift, time = with_jump(drift, *cuts, rows, found.width_nm)
+    return RoughDrift(
+        drift, tuple(sorted([time, *(t for t in lateral.jumps if not cuts[0] <= t <= cuts[1])]))
+    )
 
 
 def _missing(response: np.ndarray, sizes: np.ndarray, times: np.ndarray, cut: int, error: float) -> bool:

@@ -7,8 +7,7 @@ import numpy as np
 from smlm_resolution.motion.fitting import SlowMotion
 from smlm_resolution.motion.halves import Split
 from smlm_resolution.motion.spectrum import Spectrum
-from smlm_resolution.motion.trajectory import Trajectory
-from smlm_resolution.motion.warp import WarpFit
+from smlm_resolution.motion.trajectory import Trajectory, Warp
 from smlm_resolution.table.localizations import Localizations
 
 
@@ -19,13 +18,12 @@ class Motion:
     Attributes
     ----------
     best
-        From all the data, with any warp.
+        From all the data.
     halves, unsmoothed
-        Each half's drift and distortion; and the same with less smoothing, which is noisier but not flattened.
+        Each half's; and the same with less smoothing, which is noisier but not flattened. A warp cannot be
+        told from half of the tiles, so all have that of `best`.
     split
         Which half a corrected place is in.
-    warp
-        Any warp, which has halves of its own.
     found
         For each axis, whether the halves agree on a drift along it. Along the others, the drifts are zero.
     slow, spectra
@@ -42,7 +40,6 @@ class Motion:
     halves: tuple[Trajectory, Trajectory]
     unsmoothed: tuple[Trajectory, Trajectory]
     split: Split
-    warp: WarpFit | None
     found: np.ndarray
     slow: tuple[SlowMotion, ...]
     spectra: tuple[Spectrum, ...]
@@ -63,6 +60,11 @@ class Motion:
         """The usual time between the trajectory's knots."""
         return max(round(float(np.median(np.diff(self.best.frames)))), 1)
 
+    def with_warp(self, warp: Warp | None) -> "Motion":
+        """With this warp in every trajectory."""
+        best, a, b, c, d = (replace(one, warp=warp) for one in (self.best, *self.halves, *self.unsmoothed))
+        return replace(self, best=best, halves=(a, b), unsmoothed=(c, d))
+
     def plus(self, known: Trajectory) -> "Motion":
         """With a drift that is known exactly."""
         nm = np.zeros((len(known.frames), len(self.found)))
@@ -79,12 +81,8 @@ class Motion:
         points = np.column_stack(
             [locs.x, locs.y, *([locs.z] if locs.z is not None and len(self.found) > 2 else [])]
         )
-        places = self.best.corrected(points[:, :2], locs.frame)
-        half, colour = self.split.of(places), self.warp and self.warp.board.of(places)
+        half = self.split.of(self.best.corrected(points[:, :2], locs.frame))
         for own in (0, 1):
             rows = np.flatnonzero(half == own)
             points[rows] = self.halves[1 - own].corrected(points.take(rows, axis=0), locs.frame[rows])
-            if self.warp is not None:
-                rows = np.flatnonzero(colour == own)
-                points[rows, :2] -= self.warp.halves[1 - own].shifts(places[rows], locs.frame[rows])
         return replace(locs, **dict(zip("xyz", points.T, strict=False)))

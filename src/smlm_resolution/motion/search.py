@@ -11,21 +11,21 @@ from smlm_resolution.motion.beads import following_beads
 from smlm_resolution.motion.bursts import MIN_GAP_FRAMES, longest_gap
 from smlm_resolution.motion.depth import fit_depth, z_precision
 from smlm_resolution.motion.fitting import MIN_MOTION_Z_SCORE
-from smlm_resolution.motion.links import untied_times
+from smlm_resolution.motion.links import MAX_BREAKS, bridged, untied_times
 from smlm_resolution.motion.refining import LateralFit, refine
 from smlm_resolution.motion.result import Motion
 from smlm_resolution.motion.rows import Rows
 from smlm_resolution.motion.settings import SearchSettings
 from smlm_resolution.motion.spectrum import shared_spectrum
 from smlm_resolution.motion.tracking import RoughDrift, rough_drift
-from smlm_resolution.motion.trajectory import Trajectory
-from smlm_resolution.motion.warp import WarpFit, fit_warp, warp_z_score
+from smlm_resolution.motion.trajectory import Trajectory, Warp
+from smlm_resolution.motion.warp import fit_warp, warp_z_score
 
 _MIN_ROWS = 200
 _MIN_FRAMES = 8
 _MAX_WINDOWS = 5000
-# A warp has many more free values than a drift, and a false one would move parts of the image apart.
-MIN_WARP_Z_SCORE = 4.5
+# A warp's z-score is cautious: on 96 still simulations and nine real tables it was at most 1.7, with an SD of 0.6.
+MIN_WARP_Z_SCORE = 2.7
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def find_motion(
 
 
 @one_blas_thread()
-def find_warp(rows: Rows, precision_nm: float, seed: int) -> WarpFit:
+def find_warp(rows: Rows, precision_nm: float, seed: int) -> Warp:
     """The warp alone, of molecules whose drift is out and which are known to have one."""
     gap = longest_gap(rows.nm, rows.frame, precision_nm)
     return fit_warp(rows, SearchSettings(precision_nm, precision_nm, gap, seed % 2**63), None)
@@ -88,6 +88,10 @@ def _search(rows: Rows, settings: SearchSettings, start: RoughDrift | None, prog
     settings = replace(settings, gap_frames=gap, precision_z_nm=z_precision(rows, settings.precision_nm))
     lateral = refine(rows, rough, settings, part(progress, 0.25, 0.8))
     untied = untied_times(lateral, rows)
+    if 0 < len(untied) <= MAX_BREAKS and (bridge := bridged(rows, lateral, untied, settings.precision_nm)):
+        again = refine(rows, bridge, settings, part(progress, 0.8, 0.8))
+        if len(left := untied_times(again, rows)) < len(untied):
+            lateral, untied = again, left
     warp, may_warp = None, settings.distortion is not False
     if (
         may_warp
@@ -99,7 +103,7 @@ def _search(rows: Rows, settings: SearchSettings, start: RoughDrift | None, prog
         still = rough.trajectory.corrected(rows.nm[:, :2], rows.frame)
         warp = fit_warp(replace(rows, nm=still).take(rows.bead < 0), settings, found.distortion)
         rows = replace(rows, nm=rows.nm.copy())
-        rows.nm[:, :2] -= warp.both.shifts(still, rows.frame)
+        rows.nm[:, :2] -= warp.shifts(still, rows.frame)
         lateral = refine(rows, rough, replace(settings, distortion=False), part(progress, 0.85, 0.95))
     progress(0.95, "Measuring the motion")
     return _motion(rows, lateral, settings, untied, warp)
@@ -129,7 +133,7 @@ def _tracked(
 
 
 def _motion(
-    rows: Rows, lateral: LateralFit, settings: SearchSettings, untied: tuple[float, ...], warp: WarpFit | None
+    rows: Rows, lateral: LateralFit, settings: SearchSettings, untied: tuple[float, ...], warp: Warp | None
 ) -> Motion:
     """Add z, and keep each axis's drift only where the halves agree on it or the user gave a window."""
     fits = [lateral.fit, *([fit_depth(rows, lateral, settings)] if rows.nm.shape[1] > 2 else [])]
@@ -146,11 +150,10 @@ def _motion(
     halves = [lateral.trajectory(drift, half) for half, drift in enumerate(lateral.fit.halves)]
     apart = np.subtract(*(half.corrected(some.nm[:, :2], some.frame) for half in halves))
     return Motion(
-        best=replace(best, warp=warp.both if warp else None),
+        best=best,
         halves=(of_half(0, smooth), of_half(1, smooth)),
         unsmoothed=(of_half(0, sharp), of_half(1, sharp)),
         split=lateral.pairing.halves,
-        warp=warp,
         found=found,
         slow=tuple(fit.slow for fit in fits),
         spectra=(lateral.spectrum, *(shared_spectrum(fit, [0.0, 0.0]) for fit in fits[1:])),
@@ -160,7 +163,7 @@ def _motion(
         smoothed_frames=max(lateral.fit.smoothness.frames, float(np.median(np.diff(best.frames))) / 3),
         error_nm=float(np.sqrt(apart.var(axis=0).mean()) / 2),
         n_beads=len(np.unique(rows.bead[rows.bead >= 0])),
-    )
+    ).with_warp(warp)
 
 
 def _check(rows: Rows, settings: SearchSettings) -> None:

@@ -63,7 +63,8 @@ def shared_spectrum(fit: DriftFit, shifts: Sequence[np.ndarray | float], n_lags:
         response = response * np.maximum(responding / max((within + between)[own].sum(), 1e-300), 1e-3)
     both = information[0] * information[1]
     cross = waves[0] * waves[1].conj() * 2 / (size * max(float(both.sum()), 1e-300) * response)
-    power, chance = cross.real.mean(axis=0), (np.abs(cross) ** 2).mean(axis=0) / (2 * len(cross))
+    # Motion is in phase in both halves, so the imaginary part is noise alone.
+    power, chance = cross.real.mean(axis=0), (cross.imag**2).mean(axis=0) / len(cross)
     # Waves are not independent where the localizations fill only part of the time, or fill it unevenly.
     coarse = np.add.reduceat(both, np.arange(0, size, max(size // 64, 1)))
     unevenness = len(coarse) * (coarse @ coarse) / max(coarse.sum() ** 2, 1e-300)

@@ -5,19 +5,21 @@ Legendre polynomials in time. The pairs of each tile pull on its node, and a pen
 
     minimise  Σ tiles ½ (c − ĉ)ᵀ H (c − ĉ)  +  λ Σ neighbours √(|c − c'|² + ε²)
 
-This is total-variation smoothing, which keeps the edge of a moving cell sharp. The tiles form a checkerboard.
-The black ones are fitted and must explain the white ones, and the reverse, which chooses λ and the number of
+With a small ε this is total-variation smoothing, which keeps the edge of a moving cell sharp. The tiles form a checkerboard.
+The black ones are fitted and must explain the white ones, and the reverse, which chooses λ, ε and the number of
 polynomials by cross-validation, and says whether there is a warp at all.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solveh_banded
 
 from smlm_resolution.motion.bursts import Bursts, join
-from smlm_resolution.motion.partners import Pairing, Partners
+from smlm_resolution.motion.partners import LAG_RANGES, Pairing, Partners
 from smlm_resolution.motion.rows import Rows
 from smlm_resolution.motion.settings import SearchSettings
 from smlm_resolution.motion.trajectory import Distortion, Warp, interpolated
@@ -27,14 +29,30 @@ _MIN_TILE_NM = 600.0
 _MAX_TILES_A_SIDE = 48
 _MIN_TILES = 16
 _KNOTS = 13
-_DEGREES = (1, 4)
-_TIME_SLOTS = 12
-# The lengths, in tiles, over which the penalty averages.
-_SMOOTHING_TILES = (0.5, 1.0, 2.0, 4.0)
-_EDGE_NM = 1.0
-_MAX_ROUNDS = 5
-_STEPS_A_ROUND = 4
+_MAX_DEGREE = 4
+_TIME_SLOTS = 24
+# A moving cell parts its pairs at long lags, which then seem to show no motion. So lags up to this one of the
+# ranges of `partners` are also tried alone.
+SHORT_LAG_RANGE = 1
+_MIN_START_Z_SCORE = 2.0
+_MAX_ROUNDS = 7
+_WIDE_ROUNDS = 3
+_STEPS_A_ROUND = 3
+# The pairs respond more as the warp comes out, so a full Newton step would overshoot.
+_DAMPING = 0.7
 _SETTLED_SIGMAS = 0.05
+
+
+class _Penalty(NamedTuple):
+    """The number of polynomials, the length in tiles over which λ averages, and ε."""
+
+    degree: int
+    tiles: float
+    edge_nm: float
+
+
+_FIRST_PENALTIES = [_Penalty(1, 1.0, np.inf), _Penalty(1, 3.0, np.inf), _Penalty(_MAX_DEGREE, 2.0, np.inf)]
+_PENALTIES = [_Penalty(*one) for one in product((1, _MAX_DEGREE), (0.5, 1.0, 2.0, 4.0), (0.5, np.inf))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,57 +88,46 @@ class Checkerboard:
         return self.side_nm * (0.5 - np.maximum(x, y))
 
 
-@dataclass(frozen=True, eq=False)
-class WarpFit:
-    """The warp from all tiles, and from those of each colour of the `board`."""
-
-    both: Warp
-    halves: tuple[Warp, Warp]
-    board: Checkerboard
-
-
 def warp_z_score(bursts: Bursts, places: np.ndarray, partners: Partners) -> float:
     """By how many standard errors a warp from one colour sharpens the other, for bursts at `places`."""
     problem = _Problem(replace(bursts, nm=places))
     if len(np.unique(problem.tile)) < _MIN_TILES:
         return 0.0
-    problem.use(partners, places)
-    zero = problem.start(None)
-    return problem.cross_validated([zero, zero])[1]
+    zero, z_scores = problem.start(None), []
+    for last_range in (SHORT_LAG_RANGE, len(LAG_RANGES)):
+        problem.use(partners, places, last_range)
+        z_scores.append(problem.cross_validated([zero, zero], _FIRST_PENALTIES)[1])
+    return max(z_scores)
 
 
-def fit_warp(rows: Rows, settings: SearchSettings, distortion: Distortion | None) -> WarpFit:
+def fit_warp(rows: Rows, settings: SearchSettings, distortion: Distortion | None) -> Warp:
     """For molecules without the drift. The warp takes any `distortion` in.
 
-    The pairs are drawn again as the warp grows, since those that it had parted come back into reach.
+    It starts from the short lags. The pairs are drawn again as it grows, and those that it had parted come back.
     """
-    precision_nm = settings.precision_nm
-    bursts = Bursts.of(join(rows.nm, rows.frame, precision_nm, settings.gap_frames), rows.nm, rows.frame)
+    bursts = Bursts.of(
+        join(rows.nm, rows.frame, settings.precision_nm, settings.gap_frames), rows.nm, rows.frame
+    )
     problem = _Problem(bursts)
     both = problem.start(distortion)
-    halves = [both, both]
+    halves, every = [both, both], np.arange(len(bursts))
     for done in range(_MAX_ROUNDS):
         before, places = both, problem.places(both)
-        drawn = Pairing(
-            replace(bursts, nm=places),
-            np.arange(len(bursts)),
-            [*map(problem.places, halves)],
-            None,
-            problem.board,
-            settings,
+        pairing = Pairing(
+            replace(bursts, nm=places), every, [*map(problem.places, halves)], None, problem.board, settings
         )
-        problem.use(drawn.best(wide=not done)[0], places)
-        penalty = problem.cross_validated(halves)[0]
-        for _ in range(_STEPS_A_ROUND):
-            halves = [problem.solved(one, [k], *penalty) for k, one in enumerate(halves)]
-            both = problem.solved(both, [0, 1], *penalty)
-        if (
-            done
-            and np.sqrt(np.mean((both - before)[problem.tile] ** 2) * both.shape[1])
-            < _SETTLED_SIGMAS * precision_nm
-        ):
+        problem.use(pairing.best(wide=done < _WIDE_ROUNDS)[0], places, SHORT_LAG_RANGE + done)
+        penalty, z_score = problem.cross_validated(halves, _PENALTIES)
+        # Short lags that show nothing would only add noise.
+        for _ in range(_STEPS_A_ROUND * (z_score > _MIN_START_Z_SCORE or SHORT_LAG_RANGE + done >= len(LAG_RANGES))):
+            halves = [
+                one + _DAMPING * (problem.solved(one, [k], penalty) - one) for k, one in enumerate(halves)
+            ]
+            both = both + _DAMPING * (problem.solved(both, [0, 1], penalty) - both)
+        change_nm = np.sqrt(((both - before) ** 2).sum(axis=1)[problem.tile].mean())
+        if done >= _WIDE_ROUNDS and change_nm < _SETTLED_SIGMAS * settings.precision_nm:
             break
-    return WarpFit(problem.warp(both), (problem.warp(halves[0]), problem.warp(halves[1])), problem.board)
+    return problem.warp(both)
 
 
 class _Problem:
@@ -131,15 +138,15 @@ class _Problem:
         self.tile, self.n_nodes = self.board.tile(bursts.nm), int(np.prod(self.board.shape))
         self.knots = np.linspace(bursts.frame.min(), bursts.frame.max() + 1, _KNOTS)
         # The polynomials are made orthonormal over the bursts' times, and so have no mean.
-        polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, _KNOTS), max(_DEGREES))
+        polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, _KNOTS), _MAX_DEGREE)
         at_bursts = interpolated(bursts.frame, self.knots, polynomials)
-        gram = at_bursts.T @ at_bursts / len(bursts) + 1e-9 * np.eye(max(_DEGREES) + 1)
+        gram = at_bursts.T @ at_bursts / len(bursts) + 1e-9 * np.eye(_MAX_DEGREE + 1)
         self.at_knots = (polynomials @ np.linalg.inv(np.linalg.cholesky(gram)).T)[:, 1:]
         self.at_bursts = interpolated(bursts.frame, self.knots, self.at_knots)
 
     def start(self, distortion: Distortion | None) -> np.ndarray:
         """The coefficients that come nearest to an affine distortion."""
-        values = np.zeros((self.n_nodes, max(_DEGREES), 2))
+        values = np.zeros((self.n_nodes, _MAX_DEGREE, 2))
         if distortion is None:
             return values
         strain = np.einsum("tl,tab->lab", self.at_bursts, distortion.at(self.bursts.frame)) / len(self.bursts)
@@ -161,12 +168,15 @@ class _Problem:
             else self.bursts.nm
         )
 
-    def use(self, partners: Partners, places: np.ndarray) -> None:
+    def use(self, partners: Partners, places: np.ndarray, last_range: int) -> None:
         """Take the pairs that lie well inside a tile, so that no burst pulls in both colours, and find H."""
         middle = (places.take(partners.earlier, axis=0) + places.take(partners.later, axis=0)) / 2
-        inside = np.flatnonzero(4 * self.board.from_edge_nm(middle) ** 2 * partners.per_squared_nm > 1)
+        inside = 4 * self.board.from_edge_nm(middle) ** 2 * partners.per_squared_nm > 1
+        inside = np.flatnonzero(inside & (partners.lag_range <= last_range))
         pairs, self.tile = partners.take(inside), self.board.tile(places)
-        self.pairs = replace(pairs, half=self.board.of(middle.take(inside, axis=0)))
+        self.pairs, (_, load, slope) = pairs, pairs.pull(places)
+        slopes, loads = (np.bincount(pairs.lag_range, values) for values in (slope, load))
+        response = np.maximum(pairs.response, (slopes / np.maximum(loads, 1e-300))[pairs.lag_range])
         self.colour = np.indices(self.board.shape).sum(axis=0).ravel() % 2
         slot = np.minimum(
             (self.bursts.frame - self.knots[0]) * _TIME_SLOTS / np.ptp(self.knots), _TIME_SLOTS - 1
@@ -177,7 +187,7 @@ class _Problem:
         index = (self.tile[pairs.earlier] * _TIME_SLOTS + slot[pairs.earlier]) * _TIME_SLOTS + slot[
             pairs.later
         ]
-        weights = np.bincount(index, pairs.response * pairs.pull(places)[1], self.n_nodes * _TIME_SLOTS**2)
+        weights = np.bincount(index, response * load, self.n_nodes * _TIME_SLOTS**2)
         self.information = np.tensordot(
             weights.reshape(self.n_nodes, -1), steps[:, :, None] * steps[:, None], 1
         )
@@ -192,14 +202,16 @@ class _Problem:
         ]
         return np.transpose(sums).reshape(values.shape) + self.information @ values
 
-    def cross_validated(self, halves: Sequence[np.ndarray]) -> tuple[tuple[int, float], float]:
-        """The degree and the smoothing that best explain the other colour, and the z-score of that."""
+    def cross_validated(
+        self, halves: Sequence[np.ndarray], penalties: Sequence[_Penalty]
+    ) -> tuple[_Penalty, float]:
+        """The penalty that best explains the other colour, and the z-score of that."""
         first = self.target(halves[0])
         targets = [first, first if halves[1] is halves[0] else self.target(halves[1])]
         held_out = np.where((self.colour == 0)[:, None, None], *targets)
-        best, best_gain, z_score = (1, 1.0), -np.inf, 0.0
-        for penalty in ((degree, tiles) for degree in _DEGREES for tiles in _SMOOTHING_TILES):
-            fits = [self.solved(halves[k], [k], *penalty, targets[k]) for k in (0, 1)]
+        best, best_gain, z_score = penalties[0], -np.inf, 0.0
+        for penalty in penalties:
+            fits = [self.solved(halves[k], [k], penalty, targets[k]) for k in (0, 1)]
             predicted = np.where((self.colour == 0)[:, None, None], fits[1], fits[0])
             shared, size = (
                 (predicted * v).sum(axis=(1, 2)) for v in (held_out, self.information @ predicted)
@@ -214,11 +226,11 @@ class _Problem:
         self,
         values: np.ndarray,
         colours: list[int],
-        degree: int,
-        tiles: float,
+        penalty: _Penalty,
         target: np.ndarray | None = None,
     ) -> np.ndarray:
         """One step of iteratively reweighted least squares from `values`, on the tiles of these `colours`."""
+        degree, tiles, edge_nm = penalty
         used = np.isin(self.colour, colours)[:, None, None]
         information = self.information[:, :degree, :degree] * used
         right = (self.target(values) if target is None else target)[:, :degree] * used
@@ -232,7 +244,8 @@ class _Problem:
             band[k, :, : degree - k] = np.diagonal(information, -k, 1, 2)
         band[0] += 1e-4 * strength
         for axis, apart in ((1, 1), (0, columns)):
-            weights = (1 + (np.diff(grid, axis=axis) ** 2).sum(axis=-1) / _EDGE_NM**2) ** -0.5
+            weights = (1 + (np.diff(grid, axis=axis) ** 2).sum(axis=-1) / edge_nm**2) ** -0.5
+            weights /= weights.mean() if weights.size else 1
             weights = np.pad(weights, [(0, 1 - axis), (0, axis)]).reshape(-1, 1) * strength
             band[apart * degree] -= weights
             band[0] += weights + np.roll(weights, apart, axis=0)

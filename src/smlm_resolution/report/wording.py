@@ -95,7 +95,12 @@ def all_notes(result: Result) -> list[str]:
 
 def methods(result: Result) -> str:
     """A paragraph for a paper's methods section, which says what was done to this table."""
-    sentences = [step.description for step in result.history]
+    source, sentences = result.source, []
+    if source.pixel_size_nm and source.units.get("x") == "px":
+        sentences.append(f"Positions were converted with a pixel size of {source.pixel_size_nm[0]:g} nm.")
+    if "z" in source.columns and (factor := source.options.get("z_scale")):
+        sentences.append(f"z was multiplied by {factor:g}.")
+    sentences += [step.description for step in result.history]
     if isinstance(result, Estimate):
         return " ".join([*sentences, *_estimate_methods(result)])
     sentences.append(

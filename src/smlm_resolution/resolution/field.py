@@ -133,7 +133,7 @@ def measure_motion(
     precision_nm = precision_nm or _precision_nm(_without(alternation, locs), kept.region, sample, beads)
     try:
         motion = find_motion(molecules, beads, precision_nm, model, seed, part(progress, 0.05, 1), start)
-        if motion.warp is not None and len(locs) < len(sample.locs):
+        if motion.best.warp is not None and len(locs) < len(sample.locs):
             motion = _with_whole_warp(motion, _without(alternation, sample.locs), precision_nm, seed)
     except InputError as error:
         reason = str(error)
@@ -155,8 +155,7 @@ def drawn_sample(sample: Sample) -> Sample:
 def _with_whole_warp(motion: Motion, locs: Localizations, precision_nm: float, seed: int) -> Motion:
     rows = Rows.of(random_tiles(locs, _WARP_TILE_NM, _MAX_WARP_ROWS / len(locs), seed), with_z=False)
     still = replace(motion.best, warp=None).corrected(rows.nm, rows.frame)
-    warp = find_warp(_without_stray_frames(replace(rows, nm=still)), precision_nm, seed)
-    return replace(motion, best=replace(motion.best, warp=warp.both), warp=warp)
+    return motion.with_warp(find_warp(_without_stray_frames(replace(rows, nm=still)), precision_nm, seed))
 
 
 def _without(alternation: Alternation | None, locs: Localizations) -> Localizations:

@@ -21,6 +21,8 @@ _DRAWS = 30_000
 # The widths of the Gaussians that Δg is fitted with, over σ. Wider ones could not be told from the background.
 _COMPONENTS = np.geomspace(0.3, 4, 14)
 _POOLED_BINS = 4
+# Once the peak has faded by this factor, its tails are lost in the noise of the structure.
+_MAX_FADING = 8
 
 
 def pair_error(
@@ -61,18 +63,23 @@ def gaussian_mixture(widths: Widths) -> tuple[np.ndarray, np.ndarray, float]:
 
     It is taken from the last lag bins whose peak stands well above the structure, as those show the tails.
     """
-    strong = np.flatnonzero(widths.contrast > min(STRONG_CONTRAST, np.nanmax(widths.contrast) / 2))[
+    top = np.nanmax(widths.contrast, initial=0)
+    strong = np.flatnonzero(widths.contrast >= min(max(STRONG_CONTRAST, top / _MAX_FADING), top / 2))[
         -_POOLED_BINS:
     ]
     strong = strong if len(strong) else np.arange(1)
     curves = np.nan_to_num(widths.delta_g[:, strong]).sum(axis=1)
     sigma_nm = float(np.nan_to_num(widths.rule.fit(curves[0])[1], nan=widths.sigma_nm[0, 0]))
     used = np.arange(len(widths.rule.r_nm)) >= widths.rule.fitted.argmax()
-    # Each distance counts by its bootstrap error, and by a small share of its value for the model's own error.
-    noise = np.hypot(widths.replicates.error(curves), 0.02 * curves[0] + 1e-5 * curves[0].max())[used]
-    sigmas = sigma_nm * _COMPONENTS
-    shapes = (gaussian(widths.rule.r_nm[used], sigmas) / _COMPONENTS[:, None] ** 2 / noise).T
-    amounts = nnls(shapes, curves[0, used] / noise, maxiter=1000)[0]
+    # Generalised least squares. The structure's noise is smooth in r, and would otherwise pass for a tail.
+    noise = np.nan_to_num(curves[1:, used] - curves[0, used])
+    covariance = noise.T @ noise / len(noise)
+    covariance += np.diag(
+        0.1 * np.diag(covariance) + (0.01 * curves[0, used]) ** 2 + (1e-6 * curves[0].max()) ** 2
+    )
+    root, sigmas = np.linalg.cholesky(covariance), sigma_nm * _COMPONENTS
+    shapes = (gaussian(widths.rule.r_nm[used], sigmas) / _COMPONENTS[:, None] ** 2).T
+    amounts = nnls(*(np.linalg.solve(root, v) for v in (shapes, curves[0, used])), maxiter=1000)[0]
     if not amounts.any():
         return np.ones(1), np.full(1, sigma_nm**2), sigma_nm**2
     return amounts / amounts.sum(), sigmas**2, sigma_nm**2

@@ -7,6 +7,7 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from smlm_resolution._support.errors import InputError
+from smlm_resolution.io.readers.pixel_size import pixel_size_doubt
 from smlm_resolution.options.settings import Selection
 from smlm_resolution.pairs.clock import Timeline
 from smlm_resolution.sample.duplicates import by_rounding, duplicates_warning, find_duplicates
@@ -92,6 +93,8 @@ def prepare(
     """Filter, crop, and look for duplicates, hot pixels and beads. The published presets keep them: `clean` is False."""
     selected = select(table, roi, settings)
     locs, warnings = selected.locs, []
+    if (doubt := pixel_size_doubt(table.source.pixel_size_nm)) and doubt in table.source.notes:
+        warnings.append(Diagnosis("pixel-size", doubt, "pixel_size_nm"))
     if len(repeated := find_duplicates(locs)) and not by_rounding(len(repeated), locs):
         warnings.append(duplicates_warning(len(repeated), len(locs), clean))
         if clean:

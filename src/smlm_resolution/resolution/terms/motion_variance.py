@@ -11,7 +11,7 @@ import numpy as np
 
 from smlm_resolution.motion.fitting import SlowMotion
 from smlm_resolution.motion.result import Motion
-from smlm_resolution.motion.trajectory import Trajectory, interpolated, linear_spline_basis
+from smlm_resolution.motion.trajectory import interpolated, linear_spline_basis
 from smlm_resolution.motion.variogram import Variogram
 from smlm_resolution.pairs.bootstrap import DRAWS
 from smlm_resolution.pairs.clock import Timeline
@@ -100,17 +100,11 @@ def _with_local_motion(
 ) -> np.ndarray:
     """[axis, lag bin]: the variogram of the motion's mean over the tiles, plus that of the tiles about it.
 
-    A warp is smoothed in space as best predicts held-out tiles. Such a prediction explains as much of the true
-    motion as it varies itself, so each half's own variogram counts. The rest is left to the unshared term.
+    A warp is shrunk towards zero where the data say little. The rest of it is left to the unshared term.
     """
     places = (counts.tile_index + 0.5) * (counts.tile_nm or 0)
     weights = counts.per_tile.sum(axis=(1, 2)) / counts.total.sum()
-    local = list(motion.unsmoothed)
-    if motion.warp is not None:
-        local = [
-            Trajectory(one.frames, one.nm, warp=warp)
-            for one, warp in zip(local, motion.warp.halves, strict=True)
-        ]
+    local = motion.unsmoothed
     part = local[0].warp or local[0].distortion
     assert part is not None
     knots, basis = part.frames, partial(interpolated, knots=part.frames, values=np.eye(len(part.frames)))
@@ -120,7 +114,7 @@ def _with_local_motion(
     )
     mean = np.einsum("hkta,t->hak", shifts, weights)
     about = shifts - mean.transpose(0, 2, 1)[:, :, None]
-    products = np.einsum("hkta,t,hlta->akl", about, weights, about[:: 1 if motion.warp else -1]) / 2
+    products = np.einsum("hkta,t,hlta->akl", about, weights, about[::-1]) / 2
     courses = coarse.sampled(basis)
     spread = np.einsum("akl,klj->aj", products, coarse.of(courses[:, None], courses))
     return fine.of(*(drifts[:, :2] + mean @ fine.sampled(basis))) + spread

@@ -168,7 +168,7 @@ class SharedMotion:
         )
         errors = normal_errors(2 * error * distortion, rng)
         allowance = Allowance(
-            distortion * _WARP_SHORTFALL * bool(motion.warp),
+            distortion * _WARP_SHORTFALL * bool(motion.best.warp),
             "A warp may have finer parts than were followed.",
         )
         return [
