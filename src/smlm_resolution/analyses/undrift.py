@@ -27,6 +27,7 @@ from smlm_resolution.resolution.field import (
     MOST_OF_THE_FIELD,
     FieldMotion,
     field_motion,
+    field_settings,
     measure_motion,
     region_motion,
 )
@@ -178,7 +179,7 @@ class DriftCorrection(Result):
             )
         if self.outside is not None:
             lines.append(
-                "The region moves on its own. The rows outside it were corrected by the motion of the whole field."
+                "The region moves on its own. The rows outside it were corrected by their own motion."
             )
         return tuple(lines)
 
@@ -205,7 +206,9 @@ class DriftCorrection(Result):
 
     @property
     def _only_the_drift(self) -> tuple[str, ...]:
-        return ("The file holds only the drift, without the motion that varies across the field.",) * (self.model == "field")
+        return ("The file holds only the drift, without the motion that varies across the field.",) * (
+            self.model == "field"
+        )
 
     @property
     def _table(self) -> Localizations:
@@ -393,7 +396,7 @@ def _chosen_motion(
     ):
         own = (in_region or region_motion(sample, field, progress)).motion
         if not shared.untied and own is not shared and own is not None:
-            return own, shared.best, []
+            return own, _motion_outside(sample, progress) or shared.best, []
         if not shared.untied or (most and (sample.whole_field or not len(sample.beads))):
             return (
                 shared,
@@ -409,6 +412,16 @@ def _chosen_motion(
         "or the window is too short. Try auto."
     )
     return found.motion, None, [unconfirmed] * (window is not None and not found.motion.moves)
+
+
+def _motion_outside(sample: Sample, progress: Progress) -> Trajectory | None:
+    """That of the rows outside the sample's region, if they show it."""
+    table = replace(sample.table, region=None)
+    rest = regions.outline(table.x, table.y).difference(sample.region)
+    with suppress(InputError):
+        motion = measure_motion(prepare(table, rest, field_settings(sample)), progress).motion
+        return motion.best if motion and not motion.untied else None
+    return None
 
 
 def _width_text(result: Estimate | None, axes: str) -> str:

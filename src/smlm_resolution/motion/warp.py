@@ -36,7 +36,6 @@ _TIME_SLOTS = 24
 SHORT_LAG_RANGE = 1
 _MIN_START_Z_SCORE = 2.0
 _MAX_ROUNDS = 7
-_WIDE_ROUNDS = 3
 _STEPS_A_ROUND = 3
 # The pairs respond more as the warp comes out, so a full Newton step would overshoot.
 _DAMPING = 0.7
@@ -116,16 +115,18 @@ def fit_warp(rows: Rows, settings: SearchSettings, distortion: Distortion | None
         pairing = Pairing(
             replace(bursts, nm=places), every, [*map(problem.places, halves)], None, problem.board, settings
         )
-        problem.use(pairing.best(wide=done < _WIDE_ROUNDS)[0], places, SHORT_LAG_RANGE + done)
+        problem.use(pairing.best()[0], places, SHORT_LAG_RANGE + done)
         penalty, z_score = problem.cross_validated(halves, _PENALTIES)
         # Short lags that show nothing would only add noise.
-        for _ in range(_STEPS_A_ROUND * (z_score > _MIN_START_Z_SCORE or SHORT_LAG_RANGE + done >= len(LAG_RANGES))):
+        for _ in range(
+            _STEPS_A_ROUND * (z_score > _MIN_START_Z_SCORE or SHORT_LAG_RANGE + done >= len(LAG_RANGES))
+        ):
             halves = [
                 one + _DAMPING * (problem.solved(one, [k], penalty) - one) for k, one in enumerate(halves)
             ]
             both = both + _DAMPING * (problem.solved(both, [0, 1], penalty) - both)
         change_nm = np.sqrt(((both - before) ** 2).sum(axis=1)[problem.tile].mean())
-        if done >= _WIDE_ROUNDS and change_nm < _SETTLED_SIGMAS * settings.precision_nm:
+        if SHORT_LAG_RANGE + done > len(LAG_RANGES) and change_nm < _SETTLED_SIGMAS * settings.precision_nm:
             break
     return problem.warp(both)
 

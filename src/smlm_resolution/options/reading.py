@@ -52,4 +52,9 @@ class Reading(Options):
         "Multiply z, to correct for the sample's refractive index. pyMINFLUX uses 0.7.",
         Number(most=100), "1", READING,
     )
+    interleaved: int | None = option(
+        None, "--interleaved N", "Colours in turn",
+        "Split the frames into N channels, where the colours were recorded in turn.",
+        Number(least=2, most=32, whole=True), group=READING,
+    )
 # fmt: on

@@ -46,7 +46,7 @@ class TileShares:
         slot_edges = np.append(slot_edges[:-1], slot_edges[-1] + np.array([0, 1])) - 0.5
         slot = np.searchsorted(slot_edges[1:-1], frame)
         n_tiles, n_slots = len(counts.tile_index), len(slot_edges) - 1
-        rows = np.bincount(_tile_of(counts, x, y) * n_slots + slot, minlength=n_tiles * n_slots)
+        rows = np.bincount(tile_of(counts, x, y) * n_slots + slot, minlength=n_tiles * n_slots)
         rows = rows.reshape(n_tiles, n_slots).astype(float)
         partners = _partners(slot_edges, rows.sum(axis=0), counts.lag_edges_frames)
         # A tile that has none of the sampled rows takes the times of the whole.
@@ -60,7 +60,7 @@ class TileShares:
         return (draws @ self.pair_ends) ** 2 / np.maximum(draws @ self.area, 1e-12)[:, None]
 
 
-def _tile_of(counts: PairCounts, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def tile_of(counts: PairCounts, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Each point's tile. The counter rounds positions, so one on an edge may be given a neighbour."""
     corner = counts.tile_index.min(axis=0)
     width = np.ptp(counts.tile_index[:, 0]) + 1

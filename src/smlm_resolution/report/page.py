@@ -54,6 +54,7 @@ def page(result: Result, pictures: Mapping[str, bytes]) -> str:
         name=source.name or f"a table ({source.format})",
         findings=result.findings,
         figures=wording.figures_to_quote(estimate) if estimate else (),
+        terms=wording.term_rows(estimate) if estimate else (),
         lags=wording.lag_rows(estimate) if estimate else (),
         notes=wording.all_notes(result),
         methods=wording.methods(result),

@@ -27,23 +27,70 @@ def lag_label(from_frames: float, to_frames: float, frame_time_s: float | None) 
     return f"{first} {unit}" if first == last else f"{first}–{last} {unit}"
 
 
-def budget_rows(result: Estimate) -> list[tuple[str, float | None, str]]:
+def budget_rows(result: Estimate, along_z: bool = False) -> list[tuple[str, float | None, str]]:
     """Each part of the budget as (name, nm, text); none where there is no budget."""
-    if result.budget is None or result.budget_ci95_nm is None:
+    budget, intervals = (
+        (result.budget_z, result.budget_z_ci95_nm) if along_z else (result.budget, result.budget_ci95_nm)
+    )
+    if budget is None or intervals is None:
         return []
     return [
         (
             key.removesuffix("_nm").capitalize(),
             nm,
-            "cannot be measured here" if nm is None else quote(nm, getattr(result.budget_ci95_nm, key)),
+            "cannot be measured here" if nm is None else quote(nm, getattr(intervals, key)),
         )
-        for key, nm in vars(result.budget).items()
+        for key, nm in vars(budget).items()
     ]
+
+
+def term_label(name: str) -> str:
+    """A term's name for people."""
+    return name.replace("_", " ").capitalize()
+
+
+def term_rows(result: Estimate) -> list[tuple[str, str, str]]:
+    """Each term as (label, size, sentences on how it was measured and what the interval allows for)."""
+    rows = []
+    for term in result.terms:
+        sentences = [term.method]
+        if term.measured_frames:
+            sentences.append(
+                f"It was measured at lags of {lag_label(*term.measured_frames, result.frame_time_s)}."
+            )
+        sentences += filter(None, [term.reason])
+        by_reason: dict[str, list[str]] = {}
+        for one in term.allowances:
+            by_reason.setdefault(one.reason, []).append(f"{one.variance_nm2:+.2g}")
+        sentences += [
+            f"The interval allows for {' or '.join(sizes)} nm²: {why[0].lower()}{why[1:]}"
+            for why, sizes in by_reason.items()
+        ]
+        error = f" ± {term.se_nm2:.1f}" if term.se_nm2 else ""
+        size = f"{term.mean_nm2:.1f}{error} nm²" if term.measured_frames or term.mean_nm2 else "not measured"
+        rows.append((term_label(term.name), size, " ".join(sentences)))
+    return rows
 
 
 def figures_to_quote(result: Estimate) -> list[tuple[str, str]]:
     """The numbers after the headline, as (label, text)."""
     rows = [(label, text) for label, _, text in budget_rows(result)]
+    sizes = result.term_sizes_nm
+    if parts := [
+        f"{term_label(t.name).lower()} {quote(sizes[t.name])}"
+        for t in result.terms
+        if t.budget_part == "other"
+    ]:
+        rows.append(("Other is made of", ", ".join(parts)))
+    if parts := [
+        f"{label.lower()} {text}" for label, nm, text in budget_rows(result, along_z=True) if nm is not None
+    ]:
+        rows.append(("Along z", ", ".join(parts)))
+    if error := result.pair_error:
+        text = f"typically {quote(error.r50_nm)}, and over {quote(error.r95_nm)} in one case of twenty (σ = {quote(error.sigma_nm)})"
+        rows.append(("Error between two molecules", text))
+    if result.site_sigma_nm:
+        rows.append(("Width of lone sites", quote(result.site_sigma_nm, result.site_sigma_ci95_nm)))
     axes = [
         (f"σ{axis}", getattr(result, f"sigma_{axis}_nm"), getattr(result, f"sigma_{axis}_ci95_nm"))
         for axis in "xyz"
@@ -61,9 +108,9 @@ def figures_to_quote(result: Estimate) -> list[tuple[str, str]]:
             )
         )
     if result.joint:
-        rows.append(("Joint fit alone", quote(result.joint.sigma_xy_nm, result.joint.sigma_xy_ci95_nm)))
+        rows.append(("Joint fit", quote(result.joint.sigma_xy_nm, result.joint.sigma_xy_ci95_nm)))
     elif result.joint_withheld:
-        rows.append(("Joint fit alone", f"withheld. {result.joint_withheld}"))
+        rows.append(("Joint fit", f"withheld. {result.joint_withheld}"))
     if result.nena_nm is not None:
         rows.append(("NeNA (next frame only)", quote(result.nena_nm)))
     rows.append(("2σr (to set beside FRC)", "≥ " * result.lower_bound + quote(2 * result.sigma_r_nm)))
@@ -157,6 +204,8 @@ def _left_out(result: Result) -> list[str]:
             beads = len(result.fiducials) if isinstance(result, Estimate) else None
             counted = "Fiducial beads were" if beads is None else f"{beads} fiducial beads were"
             sentences.append(f"{'1 fiducial bead was' if beads == 1 else counted} left out.")
+        if result.has_warning("hot-pixels") and not result.settings.keep_fiducials:
+            sentences.append("Hot pixels of the camera were left out.")
         if result.has_warning("duplicates"):
             sentences.append("Duplicate rows were left out.")
     return sentences
@@ -178,7 +227,7 @@ def _whole(result: Estimate) -> list[str]:
         )
     if result.molecules_move:
         sentences.append(
-            "Beyond the fitted lags, the molecules' own motion was taken from a joint fit of all lag bins."
+            "Motion that the field did not share was measured from the widening of g(r, τ) with the lag, and added."
         )
     value = _in_full(result.sigma_xy_nm, result.sigma_xy_ci95_nm)
     sentences.append(

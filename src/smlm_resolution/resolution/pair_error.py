@@ -20,6 +20,7 @@ from smlm_resolution.table.localizations import Localizations
 _DRAWS = 30_000
 # The widths of the Gaussians that Δg is fitted with, over σ. Wider ones could not be told from the background.
 _COMPONENTS = np.geomspace(0.3, 4, 14)
+MIN_TAIL_CHI2 = 6.0
 _POOLED_BINS = 4
 # Once the peak has faded by this factor, its tails are lost in the noise of the structure.
 _MAX_FADING = 8
@@ -41,7 +42,11 @@ def pair_error(
     other terms and of the shared ones, and `displacement(places, frames)` is the shared motion [row, 2].
     """
     rng = np.random.default_rng(seed)
-    one, other = rng.integers(len(locs), size=(2, _DRAWS))
+    # A Fibonacci lattice covers the pairs of times evenly. After a jump, the median depends on that.
+    order, steps = np.argsort(locs.frame, kind="stable"), np.arange(_DRAWS) + 0.5
+    one, other = (
+        order[(len(locs) * (steps * slope % 1)).astype(np.intp)] for slope in (1 / _DRAWS, (5**0.5 - 1) / 2)
+    )
     places = np.column_stack((locs.x[one], locs.y[one]))
     moved = displacement(places, locs.frame[one]) - displacement(places, locs.frame[other])
     lag_bin = np.searchsorted(grid.edges[1:-1] - 0.5, np.abs(locs.frame[one] - locs.frame[other]))
@@ -79,7 +84,11 @@ def gaussian_mixture(widths: Widths) -> tuple[np.ndarray, np.ndarray, float]:
     )
     root, sigmas = np.linalg.cholesky(covariance), sigma_nm * _COMPONENTS
     shapes = (gaussian(widths.rule.r_nm[used], sigmas) / _COMPONENTS[:, None] ** 2).T
-    amounts = nnls(*(np.linalg.solve(root, v) for v in (shapes, curves[0, used])), maxiter=1000)[0]
+    design, target = (np.linalg.solve(root, v) for v in (shapes, curves[0, used]))
+    # Noise can only add to a tail, so a wider component is kept only if the data need it.
+    fits = [nnls(design[:, :count], target, maxiter=1000) for count in range(1, len(sigmas) + 1)]
+    amounts = next(found for found, misfit in fits if misfit**2 < fits[-1][1] ** 2 + MIN_TAIL_CHI2)
+    sigmas = sigmas[: len(amounts)]
     if not amounts.any():
         return np.ones(1), np.full(1, sigma_nm**2), sigma_nm**2
     return amounts / amounts.sum(), sigmas**2, sigma_nm**2

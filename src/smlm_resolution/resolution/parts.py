@@ -222,7 +222,9 @@ def _shared_motion(sample: Sample, field: FieldMotion, stage: DeltaGStage, grid:
     variance = (
         None
         if motion is None
-        else motion_variance(motion, sample.timeline, grid.edges, stage.measured.correlation.counts, seed)
+        else motion_variance(
+            motion, sample.timeline, grid.edges, stage.measured.correlation.counts, stage.sample.locs, seed
+        )
     )
     unlinked = diagnoses.unlinked(sample.table, motion, field.reason)
     return SharedMotion(motion, variance, field.alternation, grid, unlinked, seed)

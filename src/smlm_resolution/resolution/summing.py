@@ -44,6 +44,8 @@ def summed(as_given: Estimate, parts: EstimateParts) -> Estimate:
             *(one for one in warnings if one.code != "merged"),
             diagnoses.alternating(parts.field.alternation),
         )
+    # A precision that changes is in Δg's shape already, as a mixture of widths.
+    changing_nm2 = parts.blinks.course * parts.repeats.variance_nm2[0]
     given, widths = parts.given, parts.stage.measured.widths
     return replace(
         as_given,
@@ -66,7 +68,14 @@ def summed(as_given: Estimate, parts: EstimateParts) -> Estimate:
         site_sigma_ci95_nm=sites.ci95_nm if sites else None,
         site_lags=sites.lags if sites else (),
         pair_error=pair_error(
-            widths, grid, still_nm2, slow_nm2, parts.field.displacement, given.locs, given.timeline, seed
+            widths,
+            grid,
+            still_nm2 - changing_nm2,
+            slow_nm2,
+            parts.field.displacement,
+            given.locs,
+            given.timeline,
+            seed,
         ),
     )
 

@@ -19,6 +19,7 @@ from smlm_resolution._support.errors import InputError
 from smlm_resolution._support.progress import Progress, silent
 from smlm_resolution.io.history_files import with_history
 from smlm_resolution.io.readers.assemble import assemble
+from smlm_resolution.io.readers.colours import split_by_frames
 from smlm_resolution.io.readers.columns import LazyColumns, Opener, from_memory, unchanged_file
 from smlm_resolution.io.readers.containers import arrays, mat7
 from smlm_resolution.io.readers.containers.frames import in_memory
@@ -55,6 +56,7 @@ def read(
     chain_runs: bool = False,
     sheet: str | None = None,
     z_scale: float | None = None,
+    interleaved: int | None = None,
     progress: Progress = silent,
 ) -> Localizations:
     """Read a localization table, with all its channels.
@@ -81,6 +83,8 @@ def read(
         The sheet of a workbook. By default, the first that holds a table.
     z_scale
         A factor on z, for the sample's refractive index. None is applied unasked; pyMINFLUX applies 0.7.
+    interleaved
+        The number of colours that were recorded in turn. Frame 1 is then channel 1, frame 2 channel 2, and so on.
     progress
         Called with the fraction done and the step's name. Raise `Cancelled` in it to stop.
 
@@ -111,6 +115,7 @@ def read(
         chain_runs=chain_runs,
         sheet=sheet,
         z_scale=z_scale,
+        interleaved=interleaved,
     )
     if not isinstance(source, str | os.PathLike):
         layout = describe(in_memory(source))
@@ -123,6 +128,8 @@ def read(
 
 
 def _completed(locs: Localizations, layout: Layout, reopen: Opener) -> Localizations:
+    if count := locs.source.options.get("interleaved"):
+        locs = split_by_frames(locs, count)
     return with_history(replace(locs, extra=LazyColumns(layout.table, reopen)), layout.history)
 
 

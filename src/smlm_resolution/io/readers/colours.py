@@ -1,10 +1,15 @@
 """Colours that a table tells apart in some other way than by a column called channel."""
 
 import re
+from dataclasses import replace
 
+import numpy as np
+
+from smlm_resolution._support.errors import InputError
 from smlm_resolution.io.readers.headers import split_unit
 from smlm_resolution.io.readers.layout import Layout, Note
 from smlm_resolution.io.readers.table import RawTable
+from smlm_resolution.table.localizations import Localizations
 
 _COLOUR = re.compile(
     "(colou?r(?:channel)?|dye|fluo|fluor|fluorophore|probe|wavelength|laser(?:line)?|species|target|imager"
@@ -38,6 +43,17 @@ def colour_column(layout: Layout, notes: list[str]) -> str | None:
         )
         notes.append(Note(text, "where"))
     return usual
+
+
+def split_by_frames(locs: Localizations, count: int) -> Localizations:
+    """The table with `count` channels that take turns: frame 1 is channel 1, and so on."""
+    if len(locs.channel_names) > 1 or not locs.has_frames:
+        cause = "already has several channels" if locs.has_frames else "has times and no frames"
+        raise InputError(
+            f"The table {cause}, so its frames cannot be split. Leave that option out.", setting="interleaved"
+        )
+    channel = (np.rint(locs.frame).astype(np.int64) - 1) % count + 1
+    return replace(locs, channel=channel, channel_names=())
 
 
 def _count(table: RawTable, name: str, most: int) -> tuple[int, int]:

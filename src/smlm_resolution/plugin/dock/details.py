@@ -5,7 +5,7 @@ from html import escape
 from qtpy.QtWidgets import QTextBrowser
 
 from smlm_resolution.plugin.fields import in_dock_words
-from smlm_resolution.report.wording import CITATION, all_notes, figures_to_quote, lag_rows, methods
+from smlm_resolution.report.wording import CITATION, all_notes, figures_to_quote, lag_rows, methods, term_rows
 from smlm_resolution.resolution.result import Estimate
 
 _STYLE = "<style>td { white-space: nowrap; font-size: 8pt; padding-right: 6px; }</style>"
@@ -28,6 +28,11 @@ class Details(QTextBrowser):
         parts = [
             f"<p>{'<br>'.join(figures)}</p>",
             *(f"<p>{escape(note)}</p>" for note in notes),
+            "<h4>The terms of σxy²</h4>" * bool(result.terms),
+            *(
+                f"<p><b>{escape(label)}: {escape(size)}.</b> {escape(text)}</p>"
+                for label, size, text in term_rows(result)
+            ),
             "<h4>Each lag</h4>" + _table(lag_rows(result)),
             f"<h4>For a methods section</h4><p>{escape(methods(result))}</p><p>{escape(CITATION)}</p>",
         ]

@@ -5,12 +5,29 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from smlm_resolution.motion.trajectory import Trajectory
-from smlm_resolution.report.figures.style import LIGHT, SMALL_FONT_SIZE, Theme, legend, style_axes
+from smlm_resolution.report.figures.style import (
+    LIGHT,
+    SIGMA_XY,
+    SMALL_FONT_SIZE,
+    Theme,
+    lag_axis,
+    legend,
+    style_axes,
+)
+from smlm_resolution.report.wording import term_label
 from smlm_resolution.resolution.result import Estimate
 
 PARTS = ("precision", "vibration", "drift", "distortion", "other")
 # A narrower part has no room for its number.
 _LABELLED_SHARE = 0.12
+_DRAWN_SHARE = 0.01
+# Terms of one part of the budget share its colour.
+_HATCHES = {
+    "fast_motion": "////",
+    "unshared_motion": "....",
+    "alternating": "////",
+    "overfitted_correction": "////",
+}
 
 
 def part_colours(theme: Theme) -> dict[str, str]:
@@ -21,7 +38,7 @@ def part_colours(theme: Theme) -> dict[str, str]:
 def draw_budget(ax: Axes, result: Estimate, theme: Theme = LIGHT) -> None:
     """One bar, cut by each part's share of ⟨σxy⟩², with the parts and their intervals below it."""
     if result.budget is None or result.budget_ci95_nm is None:
-        _say(ax, "This result has no budget.", theme)
+        say(ax, "This result has no budget.", theme)
         return
     style_axes(ax, theme, title="Where the blur comes from")
     ax.set_axis_off()
@@ -40,6 +57,35 @@ def draw_budget(ax: Axes, result: Estimate, theme: Theme = LIGHT) -> None:
     legend(ax, theme, entries, loc="upper left", bbox_to_anchor=(0, 0.72), handlelength=0.9, labelspacing=0.5)
 
 
+def draw_terms(ax: Axes, result: Estimate, theme: Theme = LIGHT) -> None:
+    """The terms, stacked so that their top is σxy(τ)²."""
+    terms = [term for term in result.terms if max(term.variance_nm2) > _DRAWN_SHARE * result.sigma_xy_nm**2]
+    if not terms:
+        say(ax, "This result has no terms.", theme)
+        return
+    unit = lag_axis(ax, result.frame_time_s)
+    edges = unit * np.array(
+        [*(lag.from_frames for lag in result.whole_lags), result.whole_lags[-1].to_frames]
+    )
+    colours, below, entries = part_colours(theme), np.zeros(len(edges) - 1), []
+    for term in terms:
+        hatch = _HATCHES.get(term.name, "")
+        look = {
+            "facecolor": colours[term.budget_part],
+            "hatch": hatch,
+            "edgecolor": theme.background,
+            "linewidth": 0,
+        }
+        ax.stairs(below + term.variance_nm2, edges, baseline=below.copy(), fill=True, **look)
+        entries.append((Patch(**look), term_label(term.name)))
+        below += term.variance_nm2
+    ax.set(xlim=edges[[0, -1]], ylim=(0, 1.05 * below.max()))
+    style_axes(ax, theme, ylabel=f"{SIGMA_XY}² (nm²)")
+    legend(
+        ax, theme, entries, loc="lower left", bbox_to_anchor=(0, 1.01), ncols=2, borderpad=0, handlelength=1.4
+    )
+
+
 def draw_motion(ax: Axes, result: Estimate, theme: Theme = LIGHT) -> None:
     """The drift that the estimate measured."""
     if result.trajectory is not None:
@@ -47,9 +93,9 @@ def draw_motion(ax: Axes, result: Estimate, theme: Theme = LIGHT) -> None:
             ax, result.trajectory, tuple(result.trajectory.frames[[0, -1]]), result.frame_time_s, theme
         )
     elif result.budget is None:
-        _say(ax, "The motion was not measured.", theme)
+        say(ax, "The motion was not measured.", theme)
     else:
-        _say(ax, "No drift could be measured." if result.lower_bound else "No drift was found.", theme)
+        say(ax, "No drift could be measured." if result.lower_bound else "No drift was found.", theme)
 
 
 def draw_drift(
@@ -73,7 +119,8 @@ def draw_drift(
     legend(ax, theme, loc="lower left", bbox_to_anchor=(0, 1.01), ncols=3, borderpad=0)
 
 
-def _say(ax: Axes, text: str, theme: Theme) -> None:
+def say(ax: Axes, text: str, theme: Theme) -> None:
+    """A sentence in the place of a plot."""
     ax.set_axis_off()
     ax.text(
         0.5,

@@ -112,6 +112,9 @@ def draw_sigma(
             (_band(ax, joint.lags, unit, theme.colour(1)), f"Joint fit, {quote(joint.sigma_xy_nm)}")
         )
         widths += [lag.sigma_xy_nm for lag in joint.lags]
+    if result.site_lags:
+        entries.append((_series(ax, result.site_lags, unit, theme.colour(3), theme, "s"), "Lone sites"))
+        widths += [lag.sigma_xy_nm for lag in result.site_lags]
     if result.nena_nm is not None:
         line = ax.axhline(result.nena_nm, color=theme.colour(2), lw=1.3, ls=":")
         entries.append((line, f"NeNA, {quote(result.nena_nm)}"))

@@ -16,9 +16,13 @@ from smlm_resolution.motion.variogram import Variogram
 from smlm_resolution.pairs.bootstrap import DRAWS
 from smlm_resolution.pairs.clock import Timeline
 from smlm_resolution.pairs.counting import PairCounts
+from smlm_resolution.pairs.expected import tile_of
+from smlm_resolution.pairs.tiles import thinned
+from smlm_resolution.table.localizations import Localizations
 
 _FINE_SLOTS = 4096
 _SLOW_SLOTS = 128
+_SAMPLED_PLACES = 4000
 # With fewer free values than this, a drift is slow, and `slow_errors` hold all its error.
 _MIN_FAST_FREEDOM = 30
 
@@ -53,9 +57,14 @@ class MotionVariance:
 
 
 def motion_variance(
-    motion: Motion, timeline: Timeline, lag_edges: np.ndarray, counts: PairCounts, seed: int
+    motion: Motion,
+    timeline: Timeline,
+    lag_edges: np.ndarray,
+    counts: PairCounts,
+    locs: Localizations,
+    seed: int,
 ) -> MotionVariance:
-    """For rows at the times of `timeline`, whose pairs lie in the tiles of `counts`."""
+    """For rows at the times of `timeline`. `locs` are still, and `counts` are their pairs."""
     times = timeline.clock.first_frame + timeline.ticks / timeline.clock.ticks_per_frame
     fine, coarse = (
         Variogram(times, timeline.counts, lag_edges, slots) for slots in (_FINE_SLOTS, _SLOW_SLOTS)
@@ -67,7 +76,7 @@ def motion_variance(
     noise, sharp_noise = (fine.of(a - b, a - b) / 2 for a, b in (smooth, sharp))
     distortion = np.zeros_like(drift)
     if not motion.best.is_rigid:
-        distortion[:2] = _with_local_motion(motion, fine, coarse, sharp, counts) - drift[:2]
+        distortion[:2] = _with_local_motion(motion, fine, coarse, sharp, counts, locs) - drift[:2]
 
     rng, errors, insignificant = np.random.default_rng(seed), [], np.zeros_like(drift)
     for axis in range(len(drift)):
@@ -96,19 +105,26 @@ def motion_variance(
 
 
 def _with_local_motion(
-    motion: Motion, fine: Variogram, coarse: Variogram, drifts: np.ndarray, counts: PairCounts
+    motion: Motion,
+    fine: Variogram,
+    coarse: Variogram,
+    drifts: np.ndarray,
+    counts: PairCounts,
+    locs: Localizations,
 ) -> np.ndarray:
-    """[axis, lag bin]: the variogram of the motion's mean over the tiles, plus that of the tiles about it.
+    """[axis, lag bin]: the variogram of the motion's mean over the places, plus that of the places about it.
 
     A warp is shrunk towards zero where the data say little. The rest of it is left to the unshared term.
     """
-    places = (counts.tile_index + 0.5) * (counts.tile_nm or 0)
-    weights = counts.per_tile.sum(axis=(1, 2)) / counts.total.sum()
+    some = thinned(locs, _SAMPLED_PLACES)
+    places, tile = np.column_stack((some.x, some.y)), tile_of(counts, some.x, some.y)
+    weights = counts.per_tile.sum(axis=(1, 2))[tile] / np.bincount(tile)[tile] + 1e-9
+    weights /= weights.sum()
     local = motion.unsmoothed
     part = local[0].warp or local[0].distortion
     assert part is not None
     knots, basis = part.frames, partial(interpolated, knots=part.frames, values=np.eye(len(part.frames)))
-    # [half, knot, tile, axis]
+    # [half, knot, place, axis]
     shifts = np.array(
         [[one.local_shifts(places, np.full(len(places), time)) for time in knots] for one in local]
     )

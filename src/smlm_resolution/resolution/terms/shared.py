@@ -22,8 +22,9 @@ _ALTERNATING = "The median step from one frame to the next, for each phase of th
 
 # Octaves with a mean period below this are vibration: no drift correction can follow them.
 _MAX_VIBRATION_PERIOD_FRAMES = 50
-# An octave of vibration counts from this z-score.
-MIN_VIBRATION_Z_SCORE = 3.0
+MIN_VIBRATION_Z_SCORE = 3.5
+# A Gaussian fit gains more than a vibration's variance where precisions are mixed, and less under a hum.
+_VIBRATION_FIT_ERROR = 0.15
 # A run of neighbouring octaves with a z-score below the first shows an overfitted correction. Each octave
 # below the second then counts.
 OVERFIT_Z_SCORE = -3.5
@@ -76,8 +77,22 @@ class SharedMotion:
         vibration, error = self.vibration(spectrum)
         # Δg holds the vibration whether or not it is found, so its error moves variance between terms and no more.
         if vibration.any() or Z_95 * error < precision_nm**2:
+            reason = "A Gaussian fit does not gain exactly the variance of a vibration."
+            allowances = tuple(Allowance(sign * _VIBRATION_FIT_ERROR * vibration, reason) for sign in (1, -1))
+            found = None if vibration.any() else "None was found."
             terms.append(
-                Term("vibration", "vibration", _VIBRATION, vibration, None, lags, split_error_nm2=error)
+                Term(
+                    "vibration",
+                    "vibration",
+                    _VIBRATION,
+                    vibration,
+                    None,
+                    lags,
+                    found,
+                    allowances,
+                    None,
+                    error,
+                )
             )
         else:
             terms.append(
@@ -179,11 +194,13 @@ class SharedMotion:
     def vibration(self, spectrum: Spectrum) -> tuple[np.ndarray, float]:
         """Its variance at each lag, and the standard error of that at long lags."""
         fast = spectrum.periods_frames < _MAX_VIBRATION_PERIOD_FRAMES
-        clear = fast & (spectrum.z_scores > MIN_VIBRATION_Z_SCORE)
+        error = float(np.linalg.norm(spectrum.error_nm2[fast])) if fast.any() else np.inf
+        # A hum stands out in its own octave, and white vibration in their sum.
+        z_score = spectrum.z_scores[fast].max(initial=spectrum.variance_nm2[fast].sum() / max(error, 1e-12))
+        clear = fast & (z_score > MIN_VIBRATION_Z_SCORE)
         steps, level = spectrum.step_nm2[clear].sum(axis=0), spectrum.variance_nm2[clear].sum()
         # The mean over each bin's whole lags, which are listed up to a limit and level beyond it.
         below = np.append(0, np.cumsum(steps - level))[np.minimum(self.grid.edges - 1, len(steps))]
-        error = float(np.linalg.norm(spectrum.error_nm2[fast])) if fast.any() else np.inf
         return np.maximum(level + np.diff(below) / np.diff(self.grid.edges), 0), error
 
     def _overfit(self, spectrum: Spectrum) -> np.ndarray:
