@@ -5,13 +5,15 @@ import pytest
 import shapely
 
 from smlm_resolution._support.errors import Cancelled, InputError
+from smlm_resolution._support.progress import silent
 from smlm_resolution.analyses.referee.compare import compare
 from smlm_resolution.analyses.undrift import undrift
 from smlm_resolution.io.readers import read
-from smlm_resolution.motion.meanshift import mean_shift
+from smlm_resolution.options.settings import Selection
 from smlm_resolution.report.figures.results import result_figure
 from smlm_resolution.resolution import field
 from smlm_resolution.resolution.estimate import estimate
+from smlm_resolution.sample.preparing import prepare
 from smlm_resolution.simulation import simulate
 from smlm_resolution.table.localizations import Localizations
 
@@ -55,7 +57,7 @@ def test_the_papers_drift_is_removed():
     assert 0.3 < result.error_nm < 2.5
     assert result.model == "rigid" and not result.warnings
     again = estimate(result.locs)
-    assert again.sigma_xy_nm == pytest.approx(result.sigma_xy_after_nm, rel=0.025)
+    assert again.sigma_xy_nm == result.sigma_xy_after_nm
     assert again.largest_cause == "precision"
     assert len(result_figure(result).axes[0].lines) == 2
 
@@ -160,14 +162,6 @@ def test_a_short_drift_file_serves_for_the_frames_that_it_covers(short, tmp_path
     np.testing.assert_allclose(applied.locs.x, early.x - early.frame / 100)
 
 
-def test_plain_mean_shift_finds_each_windows_mean(short):
-    locs = short.locs
-    points = np.column_stack([locs.x, locs.y])
-    drift, aligned = mean_shift(points, locs.frame, locs.frame // 100, 10, np.random.default_rng(0))
-    assert (drift.nm - short.drift_nm.reshape(40, 100, 2).mean(axis=1))[2:].std(axis=0).max() < 3
-    assert aligned > 0.7
-
-
 def test_drift_along_z():
     simulation = simulate(
         "pores-3d", frames=5000, n_localizations=60_000, drift="paper", drift_diffusion_nm2_per_s=5
@@ -222,10 +216,10 @@ def test_one_channel_and_region_measure_and_all_rows_move(short):
 
 
 def test_a_large_table_is_measured_on_some_tiles(short, monkeypatch):
-    monkeypatch.setattr(field, "MOST_ROWS", 15_000)
-    locs = replace(short.locs)
-    assert left_nm(undrift(locs).trajectory, short).max() < 5
-    assert 5000 < len(next(iter(field._measured[locs].values())).sample.locs) < 30_000
+    monkeypatch.setattr(field, "MAX_ROWS", 15_000)
+    found = field.field_motion(prepare(short.locs, None, Selection()), silent)
+    assert left_nm(found.motion.best, short).max() < 5
+    assert 5000 < len(found.sample.locs) < 30_000
 
 
 def test_a_seed_repeats(short):

@@ -9,9 +9,10 @@ from scipy.spatial.distance import cdist
 import smlm_resolution as sr
 from smlm_resolution import simulate
 from smlm_resolution.motion.bursts import join
+from smlm_resolution.motion.jumps import with_jumps
 from smlm_resolution.motion.matching import match_anywhere, peak_widths
 from smlm_resolution.motion.rows import Rows
-from smlm_resolution.motion.tracking import _trajectory
+from smlm_resolution.motion.trajectory import Trajectory
 from smlm_resolution.motion.variogram import Variogram
 from smlm_resolution.pairs.neighbours import sampled_pairs
 
@@ -66,7 +67,7 @@ def test_a_standstill_within_a_steady_drift_is_followed():
     rows = Rows.of(simulate(n_localizations=5000).locs, with_z=False)
     times = np.linspace(500, 19_500, 12)
     positions = np.outer(100.0 * np.array([0, 1, 2, 3, 4, 5, 5, 6, 7, 8, 9, 10]), [1, 0])
-    drift, _ = _trajectory(times, positions, rows.nm[:, :2], rows, 10.0)
+    drift, _ = with_jumps(Trajectory(times, positions), (), times, rows, 20.0, 10.0)
     np.testing.assert_allclose(drift.at(times[[0, 2, 9, 11]]), positions[[0, 2, 9, 11]], atol=1)
 
 
@@ -75,5 +76,5 @@ def test_a_jump_between_blocks_whose_middles_lie_in_a_pause_is_followed():
     rows = Rows.of(locs.take((locs.frame < 6000) | (locs.frame > 14_000)), with_z=False)
     times = np.array([1000, 2000, 3000, 4000, 7000, 9000, 15_000, 16_000, 17_000, 18_000.0])
     positions = np.outer(500.0 * (times > 8000), [1, 0])
-    drift, _ = _trajectory(times, positions, rows.nm[:, :2], rows, 10.0)
+    drift, _ = with_jumps(Trajectory(times, positions), (), times, rows, 20.0, 10.0)
     np.testing.assert_allclose(drift.at(times[[1, 8]]), positions[[1, 8]], atol=1)

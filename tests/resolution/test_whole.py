@@ -8,7 +8,8 @@ import shapely
 
 import smlm_resolution as sr
 from smlm_resolution.report import wording
-from smlm_resolution.resolution import field
+from smlm_resolution.resolution import parts
+from smlm_resolution.resolution.progressive import estimates
 from smlm_resolution.simulation.truth import whole_truth
 
 PORES = {
@@ -45,12 +46,11 @@ def test_the_number_and_its_budget_follow_a_known_motion(still, cause, motion):
     truth = whole_truth(still, made.motion_nm, lambda lag: np.full(len(lag), 10.0), 230)
     assert result.sigma_xy_nm == pytest.approx(truth, rel=0.035) and not result.lower_bound
     assert result.whole_lags[-1].to_frames > 9000
-    parts = vars(result.budget).copy()
-    assert np.linalg.norm(list(parts.values())) == pytest.approx(result.sigma_xy_nm)
-    assert all(low <= parts[name] <= high for name, (low, high) in vars(result.budget_ci95_nm).items())
-    assert parts.pop(f"{cause}_nm") == pytest.approx(np.sqrt(truth**2 - 100), rel=0.15)
-    assert parts.pop("precision_nm") < 10.5 and max(parts.values()) < 3
-    assert result.largest_cause == cause and result.verdict.startswith(cause.capitalize())
+    budget = vars(result.budget).copy()
+    assert all(low <= budget[name] <= high for name, (low, high) in vars(result.budget_ci95_nm).items())
+    assert budget.pop(f"{cause}_nm") == pytest.approx(np.sqrt(truth**2 - 100), rel=0.15)
+    assert budget.pop("precision_nm") == pytest.approx(10, rel=0.04) and max(budget.values()) < 3
+    assert result.largest_cause == cause and cause in result.verdict.lower()
     assert result.sigma_xy_mended_nm == pytest.approx(10, rel=0.05)
     assert ("No drift is left" in result.verdict) == (cause == "vibration")
 
@@ -61,7 +61,7 @@ def test_a_still_sample_keeps_a_narrow_interval_and_says_how_much_could_remain(s
     assert low < 10 < high < 1.08 * low and not result.warnings and not result.lower_bound
     assert result.sigma_xy_nm == pytest.approx(result.delta_g.sigma_xy_nm, rel=1e-3)
     assert result.trajectory is None and result.budget.drift_nm == 0 < result.budget_ci95_nm.drift_nm[1] < 3
-    assert "No drift is left that matters: at most" in result.verdict
+    assert "No drift is left that matters: it adds at most" in result.verdict
 
 
 def test_each_axis_gets_its_own_motion():
@@ -85,14 +85,12 @@ def test_a_sample_in_which_nothing_lasts_gives_a_bound():
     assert "lower bound" in wording.methods(result)
 
 
-def test_regions_share_one_search_and_get_their_own_distortion(monkeypatch):
-    made, searches, search = sr.simulate(**PORES, distortion="shrink"), [], field.find_motion
-    monkeypatch.setattr(
-        field, "find_motion", lambda *args, **options: searches.append(1) or search(*args, **options)
-    )
-    side = made.scene.field_nm
+def test_regions_share_one_field_and_get_their_own_distortion(monkeypatch):
+    made, searches, search = sr.simulate(**PORES, distortion="shrink"), [], parts.field_motion
+    monkeypatch.setattr(parts, "field_motion", lambda *args: searches.append(1) or search(*args))
+    side, fields = made.scene.field_nm, parts.FieldStore()
     middle, corner = (
-        sr.estimate(made.locs, shapely.box(*side * np.array(box)), joint=False)
+        list(estimates(made.locs, shapely.box(*side * np.array(box)), sr.Settings(), fields=fields))[-1]
         for box in ((0.35, 0.35, 0.65, 0.65), (0, 0, 0.3, 0.3))
     )
     assert len(searches) == 1

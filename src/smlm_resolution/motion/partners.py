@@ -18,7 +18,7 @@ from smlm_resolution.motion.bursts import Bursts
 from smlm_resolution.motion.halves import Split
 from smlm_resolution.motion.settings import SearchSettings
 from smlm_resolution.pairs.neighbours import sampled_pairs
-from smlm_resolution.pairs.tiles import tile_codes, tile_numbers
+from smlm_resolution.pairs.tiles import tile_codes
 
 LAG_RANGES = np.array([1 / 48, 1 / 12, 1 / 4])
 """Where the ranges of lags part, as shares of the movie."""
@@ -37,10 +37,6 @@ _MIN_WIDE_SHARE = 0.3
 # and uneven light give less than that, and they do not move with the sample.
 MIN_RESPONSE_Z_SCORE = 4.0
 MIN_RESPONSE = 0.04
-# A place of this width counts for no more bursts than this many usual places. Otherwise a few hot pixels that
-# went unrecognised could outweigh the molecules.
-_PLACE_SIGMAS = 8.0
-MAX_PLACE_WEIGHT = 2.0
 # These limit the time: the candidates in all and for one burst, and the bursts on which kernels are tried.
 _MAX_CANDIDATES = 2_000_000
 _CANDIDATES_A_BURST = (12, 120)
@@ -182,7 +178,7 @@ class Pairing:
             later.astype(np.int32),
             half,
             np.sum(lag > LAG_RANGES[:, None], axis=0, dtype=np.int8),
-            self._place_weights.take(earlier) / (variance * (1 + shared)),
+            1 / (variance * (1 + shared)),
             1 / (_WIDTHS_IN_RADIUS**2 * variance),
             np.ones(len(lag)),
         )
@@ -191,15 +187,6 @@ class Pairing:
     def _slack_nm(self) -> float:
         """Pairs are listed beyond the kernel wherever a half puts them, or the list's rim would be a peak."""
         return 2.5 * max(float(np.sqrt((nm - self.bursts.nm).var(axis=0).sum())) for nm in self.places)
-
-    @cached_property
-    def _place_weights(self) -> np.ndarray:
-        place = tile_numbers(
-            self.bursts.nm[:, 0], self.bursts.nm[:, 1], _PLACE_SIGMAS * self.settings.precision_nm
-        )
-        crowd = np.bincount(place)[place]
-        usual = np.median(crowd[self.bursts.burst[:: 1 + len(self.bursts.burst) // 10_000]])
-        return np.minimum(MAX_PLACE_WEIGHT * usual / crowd, 1)
 
     def _errors(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
         """Twice the variance of the distance between two bursts' centres, over σ²."""

@@ -23,11 +23,17 @@ class Rows:
 
     @classmethod
     def of(cls, locs: Localizations, bead: np.ndarray | None = None, *, with_z: bool) -> "Rows":
-        """Those of a table, but for any without a z."""
+        """Those of a table, but for any without a z, and stray frame numbers, which would stretch the time."""
         columns = [locs.x, locs.y, *([locs.z] if with_z and locs.z is not None else [])]
         rows = cls(np.column_stack(columns), locs.frame, np.full(len(locs), -1) if bead is None else bead)
         usable = np.flatnonzero(np.isfinite(columns[-1]))
-        return rows.take(usable[np.argsort(locs.frame[usable], kind="stable")])
+        rows = rows.take(usable[np.argsort(locs.frame[usable], kind="stable")])
+        if not len(rows):
+            return rows
+        low, high = rows.frame[[len(rows) // 100, -1 - len(rows) // 100]]
+        return rows.take(
+            slice(*np.searchsorted(rows.frame, [3 * low - 2 * high - 1, 3 * high - 2 * low + 1]))
+        )
 
     def __len__(self) -> int:
         return len(self.frame)

@@ -8,7 +8,7 @@ from smlm_resolution._support.errors import InputError
 from smlm_resolution._support.progress import Progress, part, silent
 from smlm_resolution._support.threads import one_blas_thread
 from smlm_resolution.motion.beads import following_beads
-from smlm_resolution.motion.bursts import MIN_GAP_FRAMES, longest_gap
+from smlm_resolution.motion.bursts import MIN_GAP_FRAMES, join, longest_gap
 from smlm_resolution.motion.depth import fit_depth, z_precision
 from smlm_resolution.motion.fitting import MIN_MOTION_Z_SCORE
 from smlm_resolution.motion.links import MAX_BREAKS, bridged, untied_times
@@ -24,6 +24,7 @@ from smlm_resolution.motion.warp import fit_warp, warp_z_score
 _MIN_ROWS = 200
 _MIN_FRAMES = 8
 _MAX_WINDOWS = 5000
+MIN_LONGER_BLINK_SHARE = 0.6
 # A warp's z-score is cautious: on 96 still simulations and nine real tables it was at most 1.7, with an SD of 0.6.
 MIN_WARP_Z_SCORE = 2.7
 
@@ -50,6 +51,7 @@ def find_motion(
     settings = SearchSettings(
         precision_nm, precision_nm, 0.0, seed % 2**63, model.window_frames, model.distortion
     )
+    molecules = _in_longer_blinks(molecules, precision_nm)
     alone, share = None, 0.5 if len(beads) else 1
     try:
         alone = _search(molecules, settings, start, part(progress, 0, share))
@@ -80,6 +82,18 @@ def find_warp(rows: Rows, precision_nm: float, seed: int) -> Warp:
     """The warp alone, of molecules whose drift is out and which are known to have one."""
     gap = longest_gap(rows.nm, rows.frame, precision_nm)
     return fit_warp(rows, SearchSettings(precision_nm, precision_nm, gap, seed % 2**63), None)
+
+
+def _in_longer_blinks(rows: Rows, precision_nm: float) -> Rows:
+    """Without the blinks of one frame, unless the sample consists of those.
+
+    Hot pixels are such blinks, and a few that went unrecognised could outweigh all the molecules.
+    """
+    if not len(rows):
+        return rows
+    blink = join(rows.nm, rows.frame, precision_nm, MIN_GAP_FRAMES)
+    longer = np.bincount(blink)[blink] > 1
+    return rows.take(longer) if longer.mean() > MIN_LONGER_BLINK_SHARE and longer.sum() > _MIN_ROWS else rows
 
 
 def _search(rows: Rows, settings: SearchSettings, start: RoughDrift | None, progress: Progress) -> Motion:

@@ -3,6 +3,7 @@
 These are painted on a clear widget. As layers, each would halt the viewer as it came, and outlive its table.
 """
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,7 +15,7 @@ from qtpy.QtWidgets import QWidget
 
 from smlm_resolution.options.settings import Filters, Settings
 from smlm_resolution.plugin.camera import on_screen
-from smlm_resolution.plugin.fields import changes
+from smlm_resolution.plugin.fields import changes, frames_text
 from smlm_resolution.plugin.points import COLOURED_BY
 from smlm_resolution.plugin.workspace import Workspace
 from smlm_resolution.report.figures.render import REGION_COLOUR
@@ -75,10 +76,10 @@ class Marks(QWidget):
             lines.append(
                 f"{'After' if workspace.table.original() is other else 'Before'} the correction (press U)"
             )
-        if filters := changes(workspace.settings.part(Filters).part(Settings)):
+        if filters := changes(workspace.settings.part(Filters).part(Settings), workspace.step_s):
             lines.append("Filtered: " + ", ".join(text for _, text in filters))
         if look.frames is not None:
-            lines.append("Showing only frames {:,.0f}–{:,.0f}".format(*look.frames))
+            lines.append(f"Showing only {frames_text(look.frames, workspace.step_s)}")
         if look.z_nm is not None:
             lines.append("Showing only z from {:,.0f} to {:,.0f} nm".format(*look.z_nm))
         return lines
@@ -87,7 +88,10 @@ class Marks(QWidget):
         """Each of several shapes, with its number once it has one."""
         found = []
         for part in self._workspace.regions.drawing.parts:
-            entry, text = self._workspace.holding(part), part.name.split()[-1]
+            entry, text = (
+                self._workspace.holding(part),
+                re.sub(r"^(Shape|Label|Region) (?=\d+$)", "", part.name),
+            )
             if entry is not None and not entry.provisional:
                 text = (
                     f"{entry.own_name or text}: "

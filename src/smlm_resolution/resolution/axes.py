@@ -12,9 +12,10 @@ from smlm_resolution.pairs.bootstrap import effective_count, resampled_sums, sca
 from smlm_resolution.resolution.delta_g import DeltaGStage
 from smlm_resolution.resolution.displacements import Displacements, measure_spread
 from smlm_resolution.resolution.ellipse import fit_ellipse
-from smlm_resolution.resolution.parts import EstimateParts
+from smlm_resolution.resolution.parts import LATERAL, EstimateParts
 from smlm_resolution.resolution.result import AxisLag, Estimate
 from smlm_resolution.resolution.terms.combine import combine
+from smlm_resolution.resolution.terms.repeats import measure_repeats
 from smlm_resolution.resolution.terms.term import normal_errors, total_nm2
 
 _FITTED_SIGMAS_Z = 8
@@ -93,7 +94,7 @@ def with_axes(result: Estimate, axes: AxisWidths | None) -> Estimate:
 def with_whole_axes(result: Estimate, axes: AxisWidths | None, parts: EstimateParts) -> Estimate:
     """Add the sum of the terms along each axis. `axes` are Δg's widths without the shared motion.
 
-    The repeats along an axis are the lateral ones, plus what Δg along that axis exceeds the mean of x and y by.
+    What the unshared motion or the whole field changes in the lateral repeats is taken to be alike on all axes.
     """
     if axes is None:
         return result
@@ -112,8 +113,8 @@ def with_whole_axes(result: Estimate, axes: AxisWidths | None, parts: EstimatePa
         )
         widths = axes.filled(axis)
         own.append(None if widths is None else np.maximum(widths**2 - known, widths**2 / 4)[lag_bin])
-    lateral = [one for one in own[:2] if one is not None]
-    excess = parts.repeats.variance_nm2 - np.mean(lateral, axis=0) if len(lateral) == 2 else 0
+    plain = measure_repeats(parts.stage.measured.widths, grid, parts.shared.in_corrected_table(LATERAL))
+    excess = parts.repeats.variance_nm2 - plain.variance_nm2
     found: list[Any] = []
     for axis, (variance, error) in enumerate(zip(own, axes.errors, strict=True)):
         if variance is None:

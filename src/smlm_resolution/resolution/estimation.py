@@ -56,7 +56,9 @@ def provisional(stage: DeltaGStage) -> Estimate:
 def finish(stage: DeltaGStage, field: Field | None, progress: Progress) -> Estimate:
     """Under `auto`, add the terms, with the motion of `field` if that is known. The published presets end with Δg."""
     if stage.result.settings.preset == "auto":
-        return estimate_of(stage.result, parts_of(stage, field, part(progress, 0, 0.9)))
+        parts = parts_of(stage, field, part(progress, 0, 0.9))
+        progress(0.9, "Adding up")
+        return estimate_of(stage.result, parts)
     result = replace(
         stage.result, warnings=(*stage.result.warnings, *diagnoses.of_preset(stage.result, stage.bins))
     )

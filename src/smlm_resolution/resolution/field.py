@@ -125,7 +125,7 @@ def measure_motion(
     locs = Localizations(drawn.locs.x, drawn.locs.y, drawn.locs.frame, drawn.locs.z)
     kept = replace(drawn, table=locs, locs=locs, beads=locs.take([]), settings=Selection(seed=seed))
     with_z = _has_depth(locs.z if len(locs) else sample.beads.z)
-    molecules = _without_stray_frames(Rows.of(locs, with_z=with_z))
+    molecules = Rows.of(locs, with_z=with_z)
     alternation = find_alternation(molecules) if sample.table.has_frames else None
     if alternation is not None:
         molecules.nm[:, :2] -= alternation.at(molecules.frame)
@@ -155,7 +155,7 @@ def drawn_sample(sample: Sample) -> Sample:
 def _with_whole_warp(motion: Motion, locs: Localizations, precision_nm: float, seed: int) -> Motion:
     rows = Rows.of(random_tiles(locs, _WARP_TILE_NM, _MAX_WARP_ROWS / len(locs), seed), with_z=False)
     still = replace(motion.best, warp=None).corrected(rows.nm, rows.frame)
-    return motion.with_warp(find_warp(_without_stray_frames(replace(rows, nm=still)), precision_nm, seed))
+    return motion.with_warp(find_warp(replace(rows, nm=still), precision_nm, seed))
 
 
 def _without(alternation: Alternation | None, locs: Localizations) -> Localizations:
@@ -167,16 +167,6 @@ def _without(alternation: Alternation | None, locs: Localizations) -> Localizati
 
 def _has_depth(z: np.ndarray | None) -> bool:
     return z is not None and len(z) > 0 and np.mean(finite := np.isfinite(z)) > 0.5 and np.ptp(z[finite]) > 0
-
-
-def _without_stray_frames(rows: Rows) -> Rows:
-    """A stray frame number would stretch the last knot without end."""
-    if not len(rows):
-        return rows
-    low, high = rows.frame[[len(rows) // 100, -1 - len(rows) // 100]]
-    return rows.take(
-        slice(*np.searchsorted(rows.frame, [low - 2 * (high - low) - 1, high + 2 * (high - low) + 1]))
-    )
 
 
 def _bead_rows(sample: Sample, alternation: Alternation | None, with_z: bool) -> Rows:

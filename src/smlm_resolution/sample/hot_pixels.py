@@ -12,6 +12,7 @@ from smlm_resolution._support.compiling import compiled, fixed
 from smlm_resolution.pairs.tiles import tile_code
 from smlm_resolution.sample.fiducials import Fiducial, rows_near
 from smlm_resolution.sample.result import Diagnosis
+from smlm_resolution.sample.rounding import rounding_nm
 from smlm_resolution.table.localizations import Localizations
 
 # Two localizations this close in place and time are one blink.
@@ -46,7 +47,8 @@ def find_hot_pixels(locs: Localizations) -> tuple[tuple[Fiducial, ...], np.ndarr
     n_singles = np.count_nonzero(kind == _SINGLE)
     single_share = (n_singles + 1) / (n_singles + np.count_nonzero(kind == _FIRST) + 2)
     seeds = _candidates(x, y, kind, single_share)
-    if not len(seeds):
+    # Coarse rounding cuts the blinks on a pixel's edge into single frames.
+    if not len(seeds) or (rounding_nm(locs) or 0) > _BLINK_NM / 2:
         return (), in_spot
     places = np.column_stack((x[seeds], y[seeds]))
     reach_nm = _CELL_NM + _REACH_SPREADS * _MAX_SPREAD_NM

@@ -15,7 +15,7 @@ from smlm_resolution.sample.result import Diagnosis
 BUDGET_ORDER = ("precision", "vibration", "other", "distortion", "drift")
 """The parts are added in this order: from those that are the same at all lags to those that grow most."""
 
-# Where an allowance could add more than this share, an interval would say less than a lower bound does.
+# Where unseen motion could add more than this share, an interval would say less than a lower bound does.
 MAX_ALLOWANCE_GAIN = 0.3
 
 
@@ -43,10 +43,12 @@ def combine(terms: Sequence[Term], weights: np.ndarray) -> Combined:
     """
     variance, errors, more, less = _summed(terms, len(weights))
     bounds = tuple(dict.fromkeys(term.bound for term in terms if term.bound))
-    if not bounds and np.sqrt(variance + more) @ weights > (1 + MAX_ALLOWANCE_GAIN) * (
-        np.sqrt(variance) @ weights
+    unseen = _summed([term for term in terms if term.budget_part in ("drift", "distortion")], len(weights))[2]
+    if (
+        not bounds
+        and np.sqrt(variance + unseen) @ weights > (1 + MAX_ALLOWANCE_GAIN) * np.sqrt(variance) @ weights
     ):
-        bounds = (_too_unsure(terms, weights),)
+        bounds = (diagnoses.loosely_tied(),)
 
     def with_interval(mean_weights: np.ndarray) -> np.ndarray:
         value, most, least = (
@@ -61,13 +63,6 @@ def combine(terms: Sequence[Term], weights: np.ndarray) -> Combined:
     mean, low, high = with_interval(weights).tolist()
     interval = (low, high) if np.isfinite(low) else None
     return Combined(mean, interval, with_interval(np.eye(len(weights))), *_budget(terms, weights), bounds)
-
-
-def _too_unsure(terms: Sequence[Term], weights: np.ndarray) -> Diagnosis:
-    """The warning that goes with the largest allowance."""
-    allowances = [(term, one) for term in terms for one in term.allowances]
-    term, largest = max(allowances, key=lambda pair: pair[1].variance_nm2 @ weights)
-    return diagnoses.loosely_tied() if term.budget_part != "other" else diagnoses.may_grow(largest.reason)
 
 
 def _budget(terms: Sequence[Term], weights: np.ndarray) -> tuple[Budget, BudgetIntervals]:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from smlm_resolution.pairs.clock import lag_centre
 from smlm_resolution.resolution import diagnoses
 from smlm_resolution.resolution.auto_bins import STRONG_CONTRAST
 from smlm_resolution.resolution.plateau import find_plateau, pooled_width, pooling_weights
@@ -21,8 +20,6 @@ _MAX_DIM_FRAME_GAIN = 0.45
 _DIM_FRAME_LAG_FRAMES = 50
 # Between these relative errors of the plateau, noise takes over as the cause of an early end of Δg.
 _NOISY_PLATEAU_ERRORS = (0.015, 0.03)
-# A region takes its later lags from the whole field if those reach this many times as far as its own.
-_MIN_FIELD_REACH = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +32,8 @@ class Repeats:
         At each lag of the grid, and its bootstrap errors [draw, lag bin].
     measured_frames, plateau_frames
         The lags of Δg's bins, and those that were pooled to stand for all later ones.
+    pooled_weights
+        [lag bin]: each lag's weight in the plateau.
     rising
         It still rises where Δg ends.
     """
@@ -43,6 +42,7 @@ class Repeats:
     errors_nm2: np.ndarray
     measured_frames: tuple[int, int]
     plateau_frames: tuple[int, int]
+    pooled_weights: np.ndarray
     rising: bool
     allowances: tuple[Allowance, ...]
     from_field: bool = False
@@ -75,25 +75,25 @@ def measure_repeats(
         scale = replicates.scale * stdtrit(replicates.freedom, 0.975) / Z_95 / np.sqrt(1 - failed.mean())
         errors = scale * variance[0] * np.where(failed, 0, logs - logs[~failed[:, 0]].mean(axis=0))
     plateau_frames = int(ranges[plateau.first, 0]), int(ranges[-1, 1])
+    pooled_weights = (
+        weights / weights.sum() @ grid.mean_within(np.eye(len(grid.weights)), ranges[plateau.first :]).T
+    )
     # Sheppard's correction: bins δ wide add δ²/12 to the variance of a distance, which is 2σ².
     binning = np.full(len(grid.weights), -(replicates.bin_nm**2) / 24)
     allowances = (
         Allowance(binning, "The fit at the centres of the distance bins widens the peak a little."),
-        _later_blinks(widths, level, plateau_frames, grid),
+        _later_blinks(widths, level, pooled_weights, grid),
     )
     measured_frames = int(ranges[0, 0]), plateau_frames[1]
-    return Repeats(variance[0], errors, measured_frames, plateau_frames, plateau.rising, allowances)
+    return Repeats(
+        variance[0], errors, measured_frames, plateau_frames, pooled_weights, plateau.rising, allowances
+    )
 
 
 def continued_by_field(region: Repeats, grid: LagGrid, field: Repeats, field_grid: LagGrid) -> Repeats:
     """A region's repeats end early for want of pairs. From its plateau on, it grows as the field does."""
-    if field.measured_frames[1] < _MIN_FIELD_REACH * region.measured_frames[1]:
-        return region
     course = np.interp(grid.lags, field_grid.lags, field.variance_nm2)
-    start, stop = region.plateau_frames
-    growth = np.where(
-        grid.lags >= start, course / course[(grid.lags >= start) & (grid.lags < stop)].mean(), 1
-    )
+    growth = np.where(grid.lags >= region.plateau_frames[0], course / (course @ region.pooled_weights), 1)
     borrowed = Allowance(
         region.variance_nm2 * np.abs(growth - 1) / 2, "The region may grow more than the whole field does."
     )
@@ -101,7 +101,7 @@ def continued_by_field(region: Repeats, grid: LagGrid, field: Repeats, field_gri
         region,
         variance_nm2=region.variance_nm2 * growth,
         errors_nm2=region.errors_nm2 * growth,
-        rising=field.rising,
+        rising=region.rising and field.rising,
         allowances=(region.allowances[0], borrowed),
         from_field=True,
     )
@@ -158,14 +158,12 @@ def _less(variance: np.ndarray, known: np.ndarray) -> np.ndarray:
     return np.maximum(variance - known, _MIN_REMAINING_SHARE * variance)
 
 
-def _later_blinks(
-    widths: Widths, level: np.ndarray, plateau_frames: tuple[int, int], grid: LagGrid
-) -> Allowance:
+def _later_blinks(widths: Widths, level: np.ndarray, pooled_weights: np.ndarray, grid: LagGrid) -> Allowance:
     """What dim frames could still add where noise ends Δg early, while its peak is still strong."""
     noisy = np.interp(widths.replicates.error(np.log(level) / 2), _NOISY_PLATEAU_ERRORS, (0, 1))
-    unseen = max(1 - np.log(lag_centre(*plateau_frames)) / np.log(_DIM_FRAME_LAG_FRAMES), 0)
+    unseen = max(1 - np.log(grid.lags) @ pooled_weights / np.log(_DIM_FRAME_LAG_FRAMES), 0)
     gain = _MAX_DIM_FRAME_GAIN * noisy * unseen * (widths.contrast[-1] > STRONG_CONTRAST)
     return Allowance(
-        level[0] * ((1 + gain) ** 2 - 1) * (grid.lags >= plateau_frames[1]),
+        level[0] * ((1 + gain) ** 2 - 1) * (grid.lags >= widths.ranges[-1][1]),
         "Too few pairs are left to follow Δg to the end of a blink, where dim frames often widen it.",
     )

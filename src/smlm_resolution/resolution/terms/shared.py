@@ -1,6 +1,6 @@
 """The terms for motion that the molecules share: vibration, drift, distortion, and an earlier correction."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,7 +34,7 @@ _SMOOTHING_ERROR = 0.015
 # What a smoothed warp leaves of the motion is up to this share of it, and too little for the unshared term.
 _WARP_SHORTFALL = 0.3
 # A distortion of three standard errors can go unseen. If that is wider than the precision, it parts the very
-# pairs that would show it, so its error sets no limit to its size.
+# pairs that would show it, so its error sets no limit to its size. Two beads would show it at any size.
 HIDDEN_DISTORTION_ERRORS = 3.0
 
 
@@ -153,43 +153,35 @@ class SharedMotion:
                 Term("distortion", "distortion", _DISTORTION, distortion, reason="It is not fitted along z."),
                 drift_term,
             ]
+        unlimited = HIDDEN_DISTORTION_ERRORS * motion.distortion_error_nm > precision_nm
+        unlimited &= not self.unlinked and motion.n_beads < 2
+        term = Term(
+            "distortion",
+            "distortion",
+            _DISTORTION,
+            distortion,
+            bound=diagnoses.loosely_tied() if unlimited else None,
+        )
         if motion.best.is_rigid:
             steady = self.grid.lags**2 / (self.grid.lags**2 @ weights)
             hidden = Allowance(
                 2.5 * motion.distortion_error_nm**2 * steady,
                 "A steady distortion of this size would not have been found.",
             )
-            unlimited = (
-                HIDDEN_DISTORTION_ERRORS * motion.distortion_error_nm > precision_nm and not self.unlinked
-            )
-            bound = diagnoses.loosely_tied() if unlimited else None
             measured = None if motion.untied else lags
             return [
-                Term(
-                    "distortion",
-                    "distortion",
-                    _DISTORTION,
-                    distortion,
-                    None,
-                    measured,
-                    "None was found.",
-                    (hidden,),
-                    bound,
-                ),
+                replace(term, measured_frames=measured, reason="None was found.", allowances=(hidden,)),
                 drift_term,
             ]
         error = np.hypot(
             _SMOOTHING_ERROR, motion.distortion_error_nm / np.sqrt(max(distortion @ weights, 1e-9))
         )
-        errors = normal_errors(2 * error * distortion, rng)
-        allowance = Allowance(
+        finer = Allowance(
             distortion * _WARP_SHORTFALL * bool(motion.best.warp),
             "A warp may have finer parts than were followed.",
         )
-        return [
-            Term("distortion", "distortion", _DISTORTION, distortion, errors, lags, None, (allowance,)),
-            drift_term,
-        ]
+        errors = normal_errors(2 * error * distortion, rng)
+        return [replace(term, errors_nm2=errors, measured_frames=lags, allowances=(finer,)), drift_term]
 
     def vibration(self, spectrum: Spectrum) -> tuple[np.ndarray, float]:
         """Its variance at each lag, and the standard error of that at long lags."""

@@ -130,7 +130,8 @@ def measure_widening(
     most = np.where(excess[:-1, :, None] < 4 + excess[:-1].min(), courses[:-1], 0).max(axis=(0, 1))
     checked = np.logical_and.accumulate(most - quantiles[0] < _CHECKED_GROWTH * (sigma_nm**2 + quantiles[0]))
     z_score = against_still.z_score
-    gain = np.sqrt(1 + quantiles[1] / sigma_nm**2) @ grid.weights - 1
+    # What a correction left is itself uncertain, so as much again does not count.
+    gain = np.sqrt(1 + np.maximum(quantiles[1] - np.maximum(known_nm2, 0), 0) / sigma_nm**2) @ grid.weights - 1
     return Widening(
         sigma_nm,
         quantiles,
