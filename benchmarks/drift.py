@@ -20,6 +20,7 @@ from scipy.stats import spearmanr
 from timing import print_table
 
 import smlm_resolution as sr
+from smlm_resolution.motion.search import MotionModel
 from smlm_resolution.options.settings import Selection
 from smlm_resolution.resolution.field import measure_motion
 from smlm_resolution.sample.preparing import prepare
@@ -88,8 +89,8 @@ def corrections(made, pythons):
 
     def ours(window):
         start = time.process_time()
-        motion = measure_motion(prepare(locs, None, Selection()), lambda *_: None, window).motion
-        return (motion.best if window else motion.real(motion.best)).at(frames), time.process_time() - start
+        motion = measure_motion(prepare(locs, None, Selection()), lambda *_: None, MotionModel(window)).motion
+        return motion.best.at(frames), time.process_time() - start
 
     runs = {"Ours": {"auto": ours(None)}, "Ours, by hand": {window: ours(window) for window in OUR_WINDOWS}}
     for name, (option, *_) in PEERS.items():

@@ -127,6 +127,9 @@ def refine(rows: Rows, rough: RoughDrift, settings: SearchSettings, progress: Pr
         wanted = n_knots if window else max(n_knots, _knots_wanted(spectrum, rows, sigma))
         if not go_on and wanted == n_knots and windowed == bool(window) and not widened:
             break
+        if wanted > n_knots and smoothness:
+            # Where an earlier correction left only fast motion, the best smoothing so far is a local optimum.
+            smoothness = Smoothness(1, rows.span_frames / wanted)
         n_knots = wanted
     return result
 

@@ -17,11 +17,17 @@ from smlm_resolution.resolution.result import Estimate
 from smlm_resolution.table.localizations import Localizations
 
 # Two tables have the same rows if this share of them lie in frames that hold as many, spread alike.
-_SAME_ROWS, _ALIKE = 0.6, 0.002
-# In units of σ: frames this far apart are disputed, and pairs this near show who has put them right.
-_FAR, _NEAR = 4.0, 2.5
-# The pairs must be this share of the movie apart, and the winner must have this many times as many.
-_APART, _MORE, _MORE_ERRORS = 0.05, 1.5, 5.0
+_MIN_SAME_ROWS = 0.6
+_SPREAD_TOLERANCE = 0.002
+# Frames this far apart are disputed, and pairs this near show which table has put them right.
+_FAR_SIGMAS = 4.0
+_NEAR_SIGMAS = 2.5
+# The pairs must be this share of the movie apart in time.
+_MIN_LAG_SHARE = 0.05
+# The winner needs this many times the support, by this many standard errors, with each place counting once.
+_MIN_SUPPORT_RATIO = 1.3
+_MIN_SUPPORT_Z_SCORE = 4.0
+_PLACE_SIGMAS = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +99,8 @@ def _shifts(one: _Frames, other: _Frames) -> Trajectory | None:
     """How far each frame of the `other` table lies from the first. None unless the rows are the same."""
     _, a, b = np.intersect1d(one.times, other.times, assume_unique=True, return_indices=True)
     size, spread = one.size[a], one.spread[a]
-    same = (size == other.size[b]) & (np.abs(spread - other.spread[b]) <= _ALIKE * spread)
-    if size[same & (size > 1)].sum() < _SAME_ROWS * other.size.sum():
+    same = (size == other.size[b]) & (np.abs(spread - other.spread[b]) <= _SPREAD_TOLERANCE * spread)
+    if size[same & (size > 1)].sum() < _MIN_SAME_ROWS * other.size.sum():
         return None
     a, b, axes = a[same], b[same], min(one.centre.shape[1], other.centre.shape[1])
     return Trajectory(other.first + other.times[b], other.centre[b, :axes] - one.centre[a, :axes])
@@ -105,16 +111,18 @@ def _loses(one: Version, other: Version) -> bool:
     if other.parts.field.motion is None or (shift := _shifts(other.still_frames, one.still_frames)) is None:
         return False
     sigma_nm = other.parts.own_sigma_nm
-    far = np.hypot(*(shift.nm - np.median(shift.nm, axis=0))[:, :2].T) > _FAR * sigma_nm
+    far = np.hypot(*(shift.nm - np.median(shift.nm, axis=0))[:, :2].T) > _FAR_SIGMAS * sigma_nm
     disputed = shift.frames[far] - one.still_frames.first
     if not len(disputed):
         return False
 
-    def support(locs: Localizations) -> int:
+    def support(locs: Localizations) -> np.ndarray:
+        """The root of each place's pairs, as a correction can pull a few molecules onto a bright spot."""
         time = locs.frame - locs.frame.min()
-        lags = [1 + int(_APART * time.max()), 2 + int(time.max())]
-        part = locs.take(np.isin(time, disputed))
-        return int(count_pairs(part, [0, _NEAR * sigma_nm], lags, other=locs).total.sum())
+        lags = [1 + int(_MIN_LAG_SHARE * time.max()), 2 + int(time.max())]
+        part, near = locs.take(np.isin(time, disputed)), [0, _NEAR_SIGMAS * sigma_nm]
+        return np.sqrt(count_pairs(part, near, lags, other=locs, tile_nm=_PLACE_SIGMAS * sigma_nm).per_tile.ravel())
 
     own, theirs = support(one.still), support(other.still)
-    return theirs > _MORE * own + _MORE_ERRORS * np.sqrt(own + theirs)
+    error = np.sqrt(own @ own + theirs @ theirs)
+    return bool(theirs.sum() > _MIN_SUPPORT_RATIO * own.sum() + _MIN_SUPPORT_Z_SCORE * error)
