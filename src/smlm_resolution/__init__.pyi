@@ -37,4 +37,6 @@ from .resolution.result import Estimate as Estimate
 from .sample.result import Result as Result
 from .simulation import Simulation as Simulation
 from .simulation import simulate as simulate
+from .studies.function import study as study
+from .studies.summary import StudyResult as StudyResult
 from .table.localizations import Localizations as Localizations

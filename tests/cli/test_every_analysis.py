@@ -13,7 +13,7 @@ from smlm_resolution.cli.app import app
 from smlm_resolution.io.writers.thunderstorm import write_thunderstorm
 from smlm_resolution.options.catalogue import ANALYSES
 
-# The flags, JSON keys, arguments and attributes of version 0.1.0. Nothing may leave this file.
+# The flags, JSON keys, arguments and attributes of every release. Nothing may leave this file.
 RELEASED = json.loads((Path(__file__).parents[1] / "released.json").read_bytes())
 each_analysis = pytest.mark.parametrize("name", ANALYSES)
 

@@ -135,6 +135,11 @@ ANALYSES = {
                     "budget:draw_budget",
                     "Each cause's share of ⟨σxy⟩². The parts add up as squares.",
                 ),
+                Panel(
+                    "terms",
+                    "budget:draw_terms",
+                    "The terms that add up to σxy(τ)² at each lag. ⟨σxy⟩ is the mean of the root of their sum.",
+                ),
                 Panel("motion", "budget:draw_motion", "The drift that was measured in the table itself."),
                 Panel(
                     "g",
@@ -162,6 +167,11 @@ ANALYSES = {
             (
                 Panel("drift", "drift:draw_trajectory", "The drift that was taken out."),
                 Panel("before_after", "drift:draw_before_after", "σxy(τ) before and after the correction."),
+                Panel(
+                    "field",
+                    "drift:draw_field",
+                    "The motion that was taken out beside the drift, where it differs across the field.",
+                ),
             ),
             (
                 Output(

@@ -44,7 +44,11 @@ def save(status: Status, write: Write, path: Path) -> None:
         progress(0.5, f"Writing {path.name}")
         return write(path) or ()
 
-    status.job.start(work, lambda notes: status.say(" ".join([f"Saved {path}.", *notes])))
+    def done(notes: Sequence[str]) -> None:
+        # One table a channel is saved under names of their own, which the notes give.
+        status.say(" ".join([f"Saved {path}." if path.exists() else "Saved.", *notes]))
+
+    status.job.start(work, done)
 
 
 def ask_to_export(status: Status, entry: Entry, start: Path) -> None:

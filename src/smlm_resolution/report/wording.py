@@ -150,6 +150,8 @@ def methods(result: Result) -> str:
     sentences += [step.description for step in result.history]
     if isinstance(result, Estimate):
         return " ".join([*sentences, *_estimate_methods(result)])
+    if paragraph := getattr(result, "methods", None):
+        return " ".join([*sentences, paragraph])
     sentences.append(
         f"The analysis ({result.analysis}) was made with napari-smlm-resolution {result.version}, on "
         f"{_sample(result, ' localizations')}."

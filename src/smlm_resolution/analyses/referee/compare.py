@@ -24,9 +24,11 @@ from smlm_resolution.sample.preparing import prepare
 from smlm_resolution.table.localizations import Localizations
 
 # Differences below this share of σ are within what the bins and the dealing of the halves can make.
-_FINEST = 0.002
-# The motion that sets two still tables apart can all belong to either one.
-_MISSED_SHARE = 1.0
+_MIN_RELATIVE_ERROR = 0.002
+# This share of the motion that sets two still tables apart may have been missed. The rest is the noise of two fits.
+_MISSED_SHARE = 0.6
+# Where tables were corrected apart, motion that is barely followed makes each wrong by up to this share of σ.
+_UNFOLLOWED_SHARE = 0.009
 
 
 @dataclass(frozen=True, eq=False)
@@ -229,7 +231,8 @@ def _entries(acquisitions: list[dict[int, Twin]], versions: list[Version], seed:
             noise = sum(term.errors_nm2 @ parts.grid.weights for term in terms if term.errors_nm2 is not None)
             # Once both are still they should agree. What is left is motion that was missed in one of them.
             missed = disagreement_nm2(versions[lead], versions[k])
-            motion_nm = float(np.hypot(Z_95 * np.std(noise), _MISSED_SHARE * missed) / (2 * sigma_nm))
+            reach_nm = np.hypot(Z_95 * np.std(noise), _MISSED_SHARE * missed) / (2 * sigma_nm)
+            motion_nm = float(np.hypot(reach_nm, _UNFOLLOWED_SHARE * sigma_nm))
             entries[k] = _Entry(sigma_nm, errors, motion_nm, lead, course)
     return [entries[k] for k in range(len(versions))]
 
@@ -244,7 +247,7 @@ def _interval(a: _Entry, b: _Entry, of_a: Estimate, of_b: Estimate) -> tuple[flo
             np.abs(np.subtract(one.sigma_xy_ci95_nm or (), one.sigma_xy_nm)) for one in (of_a, of_b)
         )
         return gap - float(np.hypot(a_down, b_up)), gap + float(np.hypot(a_up, b_down))
-    reach = Z_95 * np.hypot(np.std(a.errors_nm - b.errors_nm), _FINEST * min(a.sigma_nm, b.sigma_nm))
+    reach = Z_95 * np.hypot(np.std(a.errors_nm - b.errors_nm), _MIN_RELATIVE_ERROR * min(a.sigma_nm, b.sigma_nm))
     reach = float(np.linalg.norm([reach, *(entry.motion_nm * (a.course != b.course) for entry in (a, b))]))
     return gap - reach, gap + reach
 

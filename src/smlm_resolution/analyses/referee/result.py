@@ -61,23 +61,15 @@ class Comparison(Result):
 
     @property
     def findings(self) -> tuple[str, ...]:
-        ranked = sorted(self.tables, key=lambda table: table.sigma_xy_nm)
-        if self.best is not None:
-            lines = [f"{self.tables[self.best].name} is the sharpest."]
-        elif len(level := [table.name for table in ranked if table.rank == 1]) > 1:
-            lines = [f"The data cannot tell which is the sharpest: {' or '.join(level)}."]
-        else:
-            lines = ["The data cannot tell which is the sharpest."]
+        ranked, first = sorted(self.tables, key=lambda table: table.sigma_xy_nm), self.tables[0]
+        lines = [self._conclusion(ranked)]
         for table in ranked:
             sign = "≥" if table.lower_bound else "="
             line = f"{table.rank}. {table.name}: ⟨σxy⟩ {sign} {table.sigma_xy_nm:.2f} nm"
-            if table is not self.tables[0]:
-                line += f", {table.difference_nm:+.2f} nm against {self.tables[0].name}"
-                line += (
-                    " (95%: {:+.2f} to {:+.2f})".format(*table.difference_ci95_nm)
-                    if table.difference_ci95_nm
-                    else ""
-                )
+            if table is not first:
+                line += f", {table.difference_nm:+.2f} nm against {first.name}"
+                if table.difference_ci95_nm:
+                    line += " (95%: {:+.2f} to {:+.2f})".format(*table.difference_ci95_nm)
             lines.append(f"{line}.")
         lines.append(
             "The tables are one acquisition, and were paired by place, so that their noise cancels in "
@@ -86,6 +78,19 @@ class Comparison(Result):
             else "The tables are not all one acquisition. Those that are not were compared as independent."
         )
         return tuple(lines)
+
+    def _conclusion(self, ranked: list[ComparedTable]) -> str:
+        if self.best is not None:
+            return f"{self.tables[self.best].name} is the sharpest."
+        level = [table for table in ranked if table.rank == 1]
+        names = f": {' or '.join(table.name for table in level)}" * (len(level) > 1)
+        sentence = f"The data cannot tell which is the sharpest{names}."
+        if any(table.lower_bound for table in level):
+            sentence += (
+                " A table with a lower bound may hold more blur than was measured, and the intervals of the "
+                "differences leave that out."
+            )
+        return sentence
 
     def check(self) -> None:
         if len(self.tables) < 2 or len(self.tables) != len(self.estimates):
