@@ -1,6 +1,6 @@
 """The number where parts of a sample move, and beside what else real samples do.
 
-python benchmarks/local.py simulations   # cells, warps, objects that move alone, hums, hot pixels, still twins
+python benchmarks/local.py simulations   # cells, warps, objects that move alone, hums and hot pixels
 python benchmarks/local.py correction    # what `undrift` leaves of a moving cell and of a warp
 python benchmarks/local.py pairs         # `pair_error`
 python benchmarks/local.py real FOLDER   # real tables: their sites, and with local motion or hot pixels added
@@ -75,20 +75,27 @@ def simulated(job):
     truth = whole_truth(still.take(rows), made.motion_nm[rows], lambda lag: sigma + 0 * lag, 23 * sigma)
     result = sr.estimate(locs, region)
     low, high = result.sigma_xy_ci95_nm
-    parts = {name: getattr(result.budget, f"{name}_nm") or 0 for name in ("vibration", "drift", "distortion", "other")}
+    parts = {
+        name: getattr(result.budget, f"{name}_nm") or 0
+        for name in ("vibration", "drift", "distortion", "other")
+    }
     named = result.largest_cause in ("drift", "distortion") or result.molecules_move
     return {
         "error": 100 * (result.sigma_xy_nm / truth - 1),
         "held": low <= truth and (truth <= high or result.lower_bound),
         "bound": result.lower_bound,
-        "cause": sum(parts[name] ** 2 for name in causes) > sum(nm**2 for nm in parts.values()) / 2 if causes else not named,
+        "cause": sum(parts[name] ** 2 for name in causes) > sum(nm**2 for nm in parts.values()) / 2
+        if causes
+        else not named,
     }
 
 
 def still_run(job):
     name, seed = job
     locs = sr.simulate(n_localizations=100_000, seed=seed, **STILL[name]).locs
-    truth = true_widths(locs, np.arange(101.0) * np.median(locs.precision_nm) / 10, np.array([1, 20_000])).sigma_xy_nm
+    truth = true_widths(
+        locs, np.arange(101.0) * np.median(locs.precision_nm) / 10, np.array([1, 20_000])
+    ).sigma_xy_nm
     result = sr.estimate(locs)
     alarm = result.molecules_move or result.lower_bound or result.trajectory is not None
     site = 100 * ((result.site_sigma_nm or np.nan) / truth - 1)
@@ -96,32 +103,47 @@ def still_run(job):
 
 
 def report_simulations(pool, seeds, only):
-    jobs = [job for job in product(SAMPLES, CASES, seeds) if all(word in f"{job[0]} {job[1]}" for word in only)]
+    jobs = [
+        job for job in product(SAMPLES, CASES, seeds) if all(word in f"{job[0]} {job[1]}" for word in only)
+    ]
     runs = dict(zip(jobs, pool.map(simulated, jobs), strict=True))
 
     def column(key, case, sample=None):
-        return np.array([run[key] for (s, c, _), run in runs.items() if c == case and sample in (None, s)], float)
+        return np.array(
+            [run[key] for (s, c, _), run in runs.items() if c == case and sample in (None, s)], float
+        )
 
     def cell(case, sample):
         bound = column("bound", case, sample) > 0
-        return ", ".join(filter(None, [rms(column("error", case, sample)[~bound]), f"{bound.sum()} ≥" * bound.any().item()]))
+        return ", ".join(
+            filter(
+                None, [rms(column("error", case, sample)[~bound]), f"{bound.sum()} ≥" * bound.any().item()]
+            )
+        )
 
     def count(key, case):
         return f"{column(key, case).sum():.0f} of {len(column(key, case))}"
 
     print_table(
         ["Error in percent: RMS (worst)", *SAMPLES, "Interval holds the truth", "Right cause"],
-        ((case, *(cell(case, s) for s in SAMPLES), count("held", case), count("cause", case)) for case in CASES),
+        (
+            (case, *(cell(case, s) for s in SAMPLES), count("held", case), count("cause", case))
+            for case in CASES
+        ),
     )
     rows = []
     for name in () if only else STILL:
         errors, alarms, sites, warned = np.array(list(pool.map(still_run, product([name], seeds)))).T
         rows.append((name, rms(errors), int(alarms.sum()), rms(sites), f"{warned.sum():.0f} of {len(seeds)}"))
-    print_table(["Still sample", "Error, %", "Bounds or false motion", "Sites' width over σ, %", "`wider-sites`"], rows)
+    print_table(
+        ["Still sample", "Error, %", "Bounds or false motion", "Sites' width over σ, %", "`wider-sites`"],
+        rows,
+    )
 
 
 def corrected(job):
-    """The RMS along one axis that is left in the cell, or in the field; and that by which the others moved."""
+    """The RMS along one axis that is left in the cell, or in the field; and that by which the others
+    moved."""
     sample, kind, seed = job
     made = sr.simulate(**scene(sample, seed, **(WARP if kind == "warp" else CELL)))
     locs, half = made.locs, made.scene.field_nm / 2
@@ -129,7 +151,9 @@ def corrected(job):
     left = made.motion_nm - np.column_stack((locs.x - after.x, locs.y - after.y))
     # A displacement that never changes is no blur, so each square of 250 nm has its mean taken out.
     square = np.unique(made.true_nm // 250, axis=0, return_inverse=True)[1].ravel()
-    left -= np.column_stack([np.bincount(square, along) / np.bincount(square) for along in left.T])[square] * (kind == "warp")
+    left -= np.column_stack([np.bincount(square, along) / np.bincount(square) for along in left.T])[
+        square
+    ] * (kind == "warp")
     inside = (made.true_nm < half).all(axis=1) | (kind == "warp")
     return [np.sqrt(left[rows].var(axis=0).mean()) if rows.any() else np.nan for rows in (inside, ~inside)]
 
@@ -138,11 +162,19 @@ def report_correction(pool, seeds):
     rows = []
     for sample in SAMPLES:
         cell, region, warp = (
-            np.array(list(pool.map(corrected, product([sample], [kind], seeds)))).T for kind in ("cell", "region", "warp")
+            np.array(list(pool.map(corrected, product([sample], [kind], seeds)))).T
+            for kind in ("cell", "region", "warp")
         )
         rows.append((sample, *(f"{np.median(v):.1f} ({v.max():.1f})" for v in (*cell, *region, warp[0]))))
     print_table(
-        ["nm RMS: median (worst)", "Left of a cell's 15", "Its neighbours moved", "With its region drawn", "Its neighbours", "Left of a warp's 10"],
+        [
+            "nm RMS: median (worst)",
+            "Left of a cell's 15",
+            "Its neighbours moved",
+            "With its region drawn",
+            "Its neighbours",
+            "Left of a warp's 10",
+        ],
         rows,
     )
 
@@ -195,25 +227,39 @@ def real_run(job):
     folder, name, kind, seed = job
     (locs, base), rng = real_table(folder, name), np.random.default_rng(seed)
     motion, inside = added(kind, locs, base.sigma_xy_nm * (0.6 if kind == "objects" else 1), rng)
-    region = shapely.box(-1e6, -1e6, np.median(locs.x), np.median(locs.y)) & base.region if kind == "cell" else None
+    region = (
+        shapely.box(-1e6, -1e6, np.median(locs.x), np.median(locs.y)) & base.region
+        if kind == "cell"
+        else None
+    )
     base = sr.estimate(locs, region) if region else base
     centres, widths = np.array([(lag.centre_frames, lag.sigma_xy_nm) for lag in base.whole_lags]).T
-    truth = whole_truth(locs.take(inside), motion[inside], lambda lag: np.interp(lag, centres, widths), 25 * widths[0])
+    truth = whole_truth(
+        locs.take(inside), motion[inside], lambda lag: np.interp(lag, centres, widths), 25 * widths[0]
+    )
     frames = np.unique(locs.frame)
     pixel, fired = np.nonzero(rng.random((20 * (kind == "hot pixels"), len(frames))) < 0.005)
     hot = rng.uniform(np.min([locs.x, locs.y], axis=1), np.max([locs.x, locs.y], axis=1), (20, 2))[pixel]
     hot += rng.normal(0, 3, hot.shape)
     results = [
-        sr.estimate(sr.Localizations(*np.vstack((np.column_stack((locs.x, locs.y)) + s * motion, hot)).T, np.append(locs.frame, frames[fired])), region)
+        sr.estimate(
+            sr.Localizations(
+                *np.vstack((np.column_stack((locs.x, locs.y)) + s * motion, hot)).T,
+                np.append(locs.frame, frames[fired]),
+            ),
+            region,
+        )
         for s in (1, -1)
     ]
-    return 100 * (np.sqrt(np.mean([one.sigma_xy_nm**2 for one in results])) / truth - 1), any(one.lower_bound for one in results)
+    return 100 * (np.sqrt(np.mean([one.sigma_xy_nm**2 for one in results])) / truth - 1), any(
+        one.lower_bound for one in results
+    )
 
 
 def report_real(pool, folder, seeds):
     rows = []
     for name in REAL:
-        base, cells = real_table(folder, name)[1], []
+        cells = []
         for kind in REAL_CASES:
             errors, bound = np.array(list(pool.map(real_run, product([folder], [name], [kind], seeds)))).T
             cells.append(rms(errors) + f", {bound.sum():.0f} ≥" * bool(bound.any()))
@@ -229,7 +275,13 @@ def report_real(pool, folder, seeds):
     print_table(
         ["Table", "⟨σxy⟩, nm", "Sites, nm", "Difference, %", "`wider-sites`"],
         (
-            (name, result.headline.split(", σz")[0][6:], f"{site:.2f}", f"{100 * (result.sigma_xy_nm / site - 1):+.0f}", result.has_warning("wider-sites"))
+            (
+                name,
+                result.headline.split(", σz")[0][6:],
+                f"{site:.2f}",
+                f"{100 * (result.sigma_xy_nm / site - 1):+.0f}",
+                result.has_warning("wider-sites"),
+            )
             for name, result in zip(tables, map(sr.estimate, tables.values()), strict=True)
             if (site := result.site_sigma_nm)
         ),
@@ -237,12 +289,16 @@ def report_real(pool, folder, seeds):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("what", choices=("simulations", "correction", "pairs", "real"))
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--first-seed", type=int, default=7000)
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--only", nargs="*", default=[], help="only the simulations whose name holds all these words")
+    parser.add_argument(
+        "--only", nargs="*", default=[], help="only the simulations whose name holds all these words"
+    )
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)

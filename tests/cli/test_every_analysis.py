@@ -68,7 +68,7 @@ def test_one_front_end_and_one_record(cli, untidy, two_colours, tmp_path, name):
 
 @pytest.mark.parametrize("name", ["map", "time-course", "blinking", "spread"])
 def test_a_kept_bead_that_drowns_the_signal_is_named(cli, untidy, name):
-    ran = cli(name, untidy, "--frames", ":4000", "--keep-fiducials")
+    ran = cli(name, untidy, "--frames", ":600", "--keep-fiducials")
     assert ran.code == 1 and "beads outweigh" in ran.err
 
 

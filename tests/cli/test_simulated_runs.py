@@ -100,7 +100,8 @@ def test_the_papers_figures(cli, tmp_path, monkeypatch):
     assert numbers["1"]["sigma_xy_nm"] == pytest.approx(10, rel=0.05)
     assert numbers["1"]["separation_nm"] == pytest.approx(50, rel=0.02)
     assert 11 < numbers["2"]["sigma_xy_nm"] == pytest.approx(numbers["2"]["true_sigma_xy_nm"], rel=0.06)
-    assert numbers["2"]["sigma_xy_nm"] < numbers["S2"]["sigma_xy_nm"] < numbers["S2"]["true_sigma_xy_nm"]
+    assert numbers["2"]["sigma_xy_nm"] < numbers["S2"]["sigma_xy_nm"]
+    assert numbers["S2"]["sigma_xy_nm"] == pytest.approx(numbers["S2"]["true_sigma_xy_nm"], rel=0.06)
 
 
 def test_a_broader_reference_narrows_the_fit():

@@ -110,7 +110,7 @@ def test_an_interrupted_run_stops_and_leaves_no_result(user, cell, gate, interru
 def test_a_fault_in_the_worker_is_shown_and_the_dock_goes_on(user, cell, monkeypatch):
     user.open(cell)
     with monkeypatch.context() as patch:
-        patch.setattr(estimator, "_estimates", lambda inputs, progress: 1 / 0)
+        patch.setattr(estimator, "_estimates", lambda *inputs: 1 / 0)
         assert user.estimate() is None and "ZeroDivisionError" in user.reads()
     assert user.estimate() is not None and "ZeroDivisionError" not in user.reads()
 
@@ -119,7 +119,7 @@ def test_a_fault_in_the_worker_is_shown_and_the_dock_goes_on(user, cell, monkeyp
 def test_a_partial_result_says_so_and_can_be_kept(user, cell, locs, monkeypatch, button, kept):
     partial = replace(estimate(locs, joint=False), provisional=True)
 
-    def endless(inputs, progress):
+    def endless(inputs, fields, progress):
         yield partial
         while True:
             progress(0.5, "Counting pairs")

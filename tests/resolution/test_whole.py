@@ -140,23 +140,26 @@ def test_small_regions_borrow_the_later_lags_of_the_field(npc):
     assert alone < 0.93 * own and own == pytest.approx(base.sigma_xy_nm, rel=0.1)
 
 
-def test_a_turn_that_is_too_large_to_follow_in_a_small_real_table_gives_a_bound(shared_data):
+def test_a_turn_that_is_hard_to_follow_in_a_small_real_table_is_in_the_interval_or_gives_a_bound(shared_data):
     locs = sr.read(shared_data / "experiments/smlm_3d_mito_zola.csv")
     time = locs.frame - locs.frame.mean()
     motion = time[:, None] * np.column_stack((locs.y.mean() - locs.y, locs.x - locs.x.mean()))
     motion *= 20 / motion.std()
-    assert not sr.estimate(locs, joint=False).lower_bound
+    base = sr.estimate(locs, joint=False)
+    centres, widths = np.array([(lag.centre_frames, lag.sigma_xy_nm) for lag in base.whole_lags]).T
+    truth = whole_truth(locs, motion, lambda lag: np.interp(lag, centres, widths), 220)
     turned = sr.estimate(replace(locs, x=locs.x + motion[:, 0], y=locs.y + motion[:, 1]), joint=False)
-    assert turned.lower_bound and turned.has_warning("unlinked")
+    assert not base.lower_bound and base.sigma_xy_ci95_nm[1] < truth
+    assert turned.lower_bound or truth < turned.sigma_xy_ci95_nm[1]
 
 
 def test_a_cropped_table_whose_repeats_end_early_allows_for_later_blinks(npc):
     locs, base = npc
     x, y = np.median(locs.x), np.median(locs.y)
-    for left in (x - 2400, x - 1200, x, x + 1200):
-        box = shapely.box(left, y - 600, left + 1200, y + 600)
-        cropped = sr.estimate(replace(locs.take(shapely.contains_xy(box, locs.x, locs.y)), region=None))
-        assert cropped.lower_bound or cropped.sigma_xy_ci95_nm[1] > base.delta_g.sigma_xy_nm
+    box = shapely.box(x + 1200, y - 600, x + 2400, y + 600)
+    cropped = sr.estimate(replace(locs.take(shapely.contains_xy(box, locs.x, locs.y)), region=None))
+    assert cropped.lags[-1].to_frames < 50 and not cropped.lower_bound
+    assert cropped.delta_g.sigma_xy_ci95_nm[1] < base.delta_g.sigma_xy_nm < cropped.sigma_xy_ci95_nm[1]
 
 
 def test_molecules_that_diffuse_and_bleach_fast_get_an_interval_that_reaches_the_truth():

@@ -41,7 +41,7 @@ def first(scheduler, halves, write_regions, tmp_path_factory):
     data = tmp_path_factory.mktemp("cells")
     for condition, precisions in PRECISIONS_NM.items():
         for k, nm in enumerate(precisions, 1):
-            scene = {"field_nm": 12_000, "density": 3, "frames": 3000, "photophysics": "dstorm-fast"}
+            scene = {"field_nm": 12_000, "density": 5, "frames": 2000, "photophysics": "dstorm-fast"}
             locs = sr.simulate(**scene, precision_nm=nm, seed=round(10 * nm)).locs
             sr.export(locs, data / condition / f"cell{k}.csv")
     write_regions(data / "control" / "cell1.geojson", halves.items())

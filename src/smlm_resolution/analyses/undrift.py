@@ -65,7 +65,8 @@ class DriftCorrection(Result):
     window_frames
         The time between the trajectory's corners. It is the whole movie where no drift was found.
     model
-        What was taken out: ``none``, ``rigid``, ``field`` with motion that varies across the field, or ``applied`` from a file.
+        What was taken out: ``none``, ``rigid``, ``field`` with motion that varies across the field, or
+        ``applied`` from a file.
     jump_frames, untied_frames
         The times of the jumps that were bridged, and those across which the movie could not be tied.
     corrected
@@ -138,7 +139,7 @@ class DriftCorrection(Result):
     def findings(self) -> tuple[str, ...]:
         before, after = (_width_text(one, "xy") for one in (self.before, self.after))
         unproven = bool(self.untied_frames) or bool(self.source.unchained_runs and self.model != "applied")
-        why = "The correction is not proven, as parts of the movie are not tied together"
+        why = "The correction is not proven, because some parts of the movie could not be aligned"
         if not self.corrected:
             if unproven:
                 return (f"{why}, so nothing was moved. ⟨σxy⟩ is {before}.",)
@@ -170,12 +171,14 @@ class DriftCorrection(Result):
         if self.trajectory.distortion is not None:
             change = 100 * np.ptp(self.trajectory.distortion.strain, axis=0).max()
             lines.append(
-                f"The field also changed its shape or turned, by up to {change:.2g}%, which was taken out too."
+                f"The field also changed its shape or turned, by up to {change:.2g}%, which was taken out "
+                "too."
             )
         if self.trajectory.warp is not None:
             most = np.linalg.norm(np.ptp(self.trajectory.warp.nm, axis=0), axis=-1).max()
             lines.append(
-                f"Parts of the field also moved apart from the rest, by up to {most:.0f} nm, which was taken out too."
+                f"Parts of the field also moved apart from the rest, by up to {most:.0f} nm, which was taken "
+                "out too."
             )
         if self.outside is not None:
             lines.append(
@@ -244,7 +247,8 @@ def undrift(
         The time between the drift's corners. ``"auto"`` chooses what best sharpens tiles that it has not
         seen, and moves nothing if nothing does.
     model : {"auto", "rigid", "field"}
-        ``field`` also follows shrinking, turning and local warps. ``auto`` takes it where held-out tiles gain.
+        ``field`` also follows shrinking, turning and local warps. ``auto`` takes it where held-out tiles
+        gain.
     apply : path, optional
         A drift file of ours, Picasso's or ThunderSTORM's, to subtract and judge instead.
     unproven : bool
@@ -408,7 +412,8 @@ def _chosen_motion(
     if found.motion is None:
         raise InputError(found.reason)
     unconfirmed = (
-        "With this window, the drift of one half of the field does not sharpen the other half: there is no drift, "
+        "With this window, the drift of one half of the field does not sharpen the other half: there is no "
+        "drift, "
         "or the window is too short. Try auto."
     )
     return found.motion, None, [unconfirmed] * (window is not None and not found.motion.moves)
@@ -441,6 +446,7 @@ def _description(motion: Motion, window_frames: int, region_apart: bool) -> str:
     beads = {0: "", 1: " and 1 bead"}.get(motion.n_beads, f" and {motion.n_beads} beads")
     return (
         f"{'Drift was' if best.is_rigid else f'Drift and {local} were'} corrected from the overlap of the "
-        f"localizations{beads} over time{', separately inside and outside a drawn region' * region_apart}, with "
+        f"localizations{beads} over time{', separately inside and outside a drawn region' * region_apart}, "
+        "with "
         f"napari-smlm-resolution {__version__}, in windows of about {window_frames} frames."
     )

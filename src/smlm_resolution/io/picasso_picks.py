@@ -44,7 +44,9 @@ def picked_areas(text: str, pixel_nm: float) -> list[BaseGeometry]:
     match shape := picks.get("Shape", "Circle"):
         case "Circle":
             return list(
-                shapely.buffer(shapely.points(places(picks["Centers"])), half(picks, "Diameter"), _CHORDS)
+                shapely.buffer(
+                    shapely.points(places(picks["Centers"])), half(picks, "Diameter"), quad_segs=_CHORDS
+                )
             )
         case "Square":
             reach = half(picks, "Side Length")

@@ -66,7 +66,8 @@ def _offsets(steps: np.ndarray, frame: np.ndarray, period: int) -> Alternation |
     if min(map(len, groups)) < _MIN_STEPS:
         return None
     medians = np.array([np.median(group, axis=0) for group in groups])
-    # The standard deviation of a normal sample is 1.48 MAD, and the error of its median 1.25 times the mean's.
+    # The standard deviation of a normal sample is 1.48 MAD, and the error of its median 1.25 times the
+    # mean's.
     spread = 1.4826 * np.median(np.abs(np.vstack([g - m for g, m in zip(groups, medians, strict=True)])))
     offsets = np.roll(np.cumsum(medians - medians.mean(axis=0), axis=0), 1, axis=0)
     offsets -= offsets.mean(axis=0)

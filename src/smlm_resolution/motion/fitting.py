@@ -11,8 +11,8 @@ from smlm_resolution.motion.smoothing import Smoother, Smoothness, Solver
 from smlm_resolution.motion.trajectory import linear_spline_basis
 
 MIN_MOTION_Z_SCORE = 3.5
-"""Motion counts where each half's sharpens the other half by this many standard errors. Chance reaches that in
-one still table of some thousands."""
+"""Motion counts where each half's sharpens the other half by this many standard errors. Chance reaches that
+in one still table of some thousands."""
 
 SLOW_KNOTS = 10
 """Motion that is straight between this many knots is slow: blinking cannot show it."""

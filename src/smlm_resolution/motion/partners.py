@@ -1,8 +1,8 @@
 """Pairs of bursts that are near each other, and how hard they pull a drift.
 
 The drift is an M-estimator: it maximises a sum over the pairs of a kernel that fades with their distance d,
-Tukey's (1 − d²/R²)⁴. A pair's pull is the gradient of that. Only part of the pull responds to a shift, as most
-neighbours are no more likely at one distance than at another. That part, and the noise of the pull, are
+Tukey's (1 − d²/R²)⁴. A pair's pull is the gradient of that. Only part of the pull responds to a shift, as
+most neighbours are no more likely at one distance than at another. That part, and the noise of the pull, are
 measured for each range of lags. Their ratio weights the range, so chance pairs count for nothing.
 """
 
@@ -33,8 +33,8 @@ _WIDTH_RATIO = 2.1
 # A wide kernel is at least this many precisions, and wider while it keeps this share of the best information.
 WIDE_SIGMAS = 2.0
 _MIN_WIDE_SHARE = 0.3
-# A range of lags is used if its response has this z-score and is this share of its pull. The edge of the field
-# and uneven light give less than that, and they do not move with the sample.
+# A range of lags is used if its response has this z-score and is this share of its pull. The edge of the
+# field and uneven light give less than that, and they do not move with the sample.
 MIN_RESPONSE_Z_SCORE = 4.0
 MIN_RESPONSE = 0.04
 # These limit the time: the candidates in all and for one burst, and the bursts on which kernels are tried.
@@ -177,7 +177,7 @@ class Pairing:
             earlier.astype(np.int32),
             later.astype(np.int32),
             half,
-            np.sum(lag > LAG_RANGES[:, None], axis=0, dtype=np.int8),
+            np.searchsorted(LAG_RANGES, lag).astype(np.int8),
             1 / (variance * (1 + shared)),
             1 / (_WIDTHS_IN_RADIUS**2 * variance),
             np.ones(len(lag)),

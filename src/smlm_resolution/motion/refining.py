@@ -30,7 +30,8 @@ _KNOTS_A_PERIOD = 4
 MIN_FOLLOWED_Z_SCORE = 4.0
 _MIN_FOLLOWED_SHARE = 0.003
 _MAX_ROUNDS = 8
-_SETTLED_SIGMAS = 0.3
+# The rounds end when one moves the rows by less. Twice this leaves a third more error in sparse samples.
+_SETTLED_SIGMAS = 0.15
 # A drift as wide as the kernel hides its own pairs at first, so the rounds go on from this z-score.
 MIN_HINT_Z_SCORE = 1.5
 # A burst's rows count for no more than this many, as a bright molecule's errors are not all independent.
@@ -200,7 +201,8 @@ def _knots(rows: Rows, count: int, window_frames: int | None, jumps: Sequence[fl
 
 
 def _knots_wanted(spectrum: Spectrum, rows: Rows, precision_nm: float) -> int:
-    """Enough to follow the fastest motion that is significant, is no vibration, and can be followed at all."""
+    """Enough to follow the fastest motion that is significant, is no vibration, and can be followed at
+    all."""
     periods, variance = spectrum.periods_frames, spectrum.variance_nm2
     # White vibration fills each octave by its width, so half of it lies in the fastest.
     slow = variance - np.maximum(variance[-1:], 0) * periods[-1:] / periods

@@ -23,7 +23,8 @@ class Rows:
 
     @classmethod
     def of(cls, locs: Localizations, bead: np.ndarray | None = None, *, with_z: bool) -> "Rows":
-        """Those of a table, but for any without a z, and stray frame numbers, which would stretch the time."""
+        """Those of a table, but for any without a z, and stray frame numbers, which would stretch the
+        time."""
         columns = [locs.x, locs.y, *([locs.z] if with_z and locs.z is not None else [])]
         rows = cls(np.column_stack(columns), locs.frame, np.full(len(locs), -1) if bead is None else bead)
         usable = np.flatnonzero(np.isfinite(columns[-1]))

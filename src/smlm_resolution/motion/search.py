@@ -25,7 +25,8 @@ _MIN_ROWS = 200
 _MIN_FRAMES = 8
 _MAX_WINDOWS = 5000
 MIN_LONGER_BLINK_SHARE = 0.6
-# A warp's z-score is cautious: on 96 still simulations and nine real tables it was at most 1.7, with an SD of 0.6.
+# A warp's z-score is cautious: on 96 still simulations and nine real tables it was at most 1.7, with an SD of
+# 0.6.
 MIN_WARP_Z_SCORE = 2.7
 
 
@@ -191,7 +192,8 @@ def _check(rows: Rows, settings: SearchSettings) -> None:
         and len(rows.spaced_times(settings.window_frames)) > _MAX_WINDOWS + 1
     ):
         raise InputError(
-            f"A window of {settings.window_frames} frames cuts the movie into more than {_MAX_WINDOWS:,} pieces. "
+            f"A window of {settings.window_frames} frames cuts the movie into more than {_MAX_WINDOWS:,} "
+            "pieces. "
             f"Choose {int(rows.span_frames / _MAX_WINDOWS) + 1} frames or more, or auto.",
             setting="window_frames",
         )

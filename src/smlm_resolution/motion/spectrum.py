@@ -62,7 +62,7 @@ def shared_spectrum(fit: DriftFit, shifts: Sequence[np.ndarray | float], n_lags:
         responding = within[own].sum() - np.fft.rfft(np.bincount(lag, (within - between)[own], size)).real
         response = response * np.maximum(responding / max((within + between)[own].sum(), 1e-300), 1e-3)
     both = information[0] * information[1]
-    cross = waves[0] * waves[1].conj() * 2 / (size * max(float(both.sum()), 1e-300) * response)
+    cross = waves[0] * waves[1].conj() * 2 / (size * max(float(both.sum()), 1e-60) * response)
     # Motion is in phase in both halves, so the imaginary part is noise alone.
     power, chance = cross.real.mean(axis=0), (cross.imag**2).mean(axis=0) / len(cross)
     # Waves are not independent where the localizations fill only part of the time, or fill it unevenly.

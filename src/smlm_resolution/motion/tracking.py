@@ -72,7 +72,8 @@ def rough_drift(
 
 
 def _continued(times: np.ndarray, positions: np.ndarray, ends: np.ndarray) -> Trajectory:
-    """Straight between the blocks' middles, and on to the `ends` at the median speed of the three nearest steps."""
+    """Straight between the blocks' middles, and on to the `ends` at the median speed of the three nearest
+    steps."""
     speeds = np.diff(positions, axis=0) / np.diff(times)[:, None]
     first, last = (np.median(part, axis=0) * (len(speeds) > 2) for part in (speeds[:3], speeds[-3:]))
     outer = positions[[0, -1]] + np.array([first, last]) * (ends - times[[0, -1]])[:, None]

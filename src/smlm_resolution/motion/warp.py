@@ -1,13 +1,14 @@
 """Fitting a local warp: slow motion that differs from place to place, as when one cell moves.
 
 The field is cut into square tiles, with a node in the middle of each. A node's displacement is a sum of a few
-Legendre polynomials in time. The pairs of each tile pull on its node, and a penalty ties it to its neighbours:
+Legendre polynomials in time. The pairs of each tile pull on its node, and a penalty ties it to its
+neighbours:
 
     minimise  Σ tiles ½ (c − ĉ)ᵀ H (c − ĉ)  +  λ Σ neighbours √(|c − c'|² + ε²)
 
-With a small ε this is total-variation smoothing, which keeps the edge of a moving cell sharp. The tiles form a checkerboard.
-The black ones are fitted and must explain the white ones, and the reverse, which chooses λ, ε and the number of
-polynomials by cross-validation, and says whether there is a warp at all.
+With a small ε this is total-variation smoothing, which keeps the edge of a moving cell sharp. The tiles form
+a checkerboard. The black ones are fitted and must explain the white ones, and the reverse, which chooses λ, ε
+and the number of polynomials by cross-validation, and says whether there is a warp at all.
 """
 
 from collections.abc import Sequence
@@ -102,7 +103,8 @@ def warp_z_score(bursts: Bursts, places: np.ndarray, partners: Partners) -> floa
 def fit_warp(rows: Rows, settings: SearchSettings, distortion: Distortion | None) -> Warp:
     """For molecules without the drift. The warp takes any `distortion` in.
 
-    It starts from the short lags. The pairs are drawn again as it grows, and those that it had parted come back.
+    It starts from the short lags. The pairs are drawn again as it grows, and those that it had parted come
+    back.
     """
     bursts = Bursts.of(
         join(rows.nm, rows.frame, settings.precision_nm, settings.gap_frames), rows.nm, rows.frame
@@ -214,6 +216,9 @@ class _Problem:
         for penalty in penalties:
             fits = [self.solved(halves[k], [k], penalty, targets[k]) for k in (0, 1)]
             predicted = np.where((self.colour == 0)[:, None, None], fits[1], fits[0])
+            # What all tiles share is an error of the drift, and no warp.
+            weights = self.information[:, 0, 0]
+            predicted -= np.tensordot(weights, predicted, 1) / max(weights.sum(), 1e-300)
             shared, size = (
                 (predicted * v).sum(axis=(1, 2)) for v in (held_out, self.information @ predicted)
             )

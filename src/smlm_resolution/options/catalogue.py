@@ -138,7 +138,8 @@ ANALYSES = {
                 Panel(
                     "terms",
                     "budget:draw_terms",
-                    "The terms that add up to σxy(τ)² at each lag. ⟨σxy⟩ is the mean of the root of their sum.",
+                    "The terms that add up to σxy(τ)² at each lag. ⟨σxy⟩ is the mean of the root of their "
+                    "sum.",
                 ),
                 Panel("motion", "budget:draw_motion", "The drift that was measured in the table itself."),
                 Panel(

@@ -87,7 +87,10 @@ def figures_to_quote(result: Estimate) -> list[tuple[str, str]]:
     ]:
         rows.append(("Along z", ", ".join(parts)))
     if error := result.pair_error:
-        text = f"typically {quote(error.r50_nm)}, and over {quote(error.r95_nm)} in one case of twenty (σ = {quote(error.sigma_nm)})"
+        text = (
+            f"typically {quote(error.r50_nm)}, and over {quote(error.r95_nm)} in one case of twenty "
+            f"(σ = {quote(error.sigma_nm)})"
+        )
         rows.append(("Error between two molecules", text))
     if result.site_sigma_nm:
         rows.append(("Width of lone sites", quote(result.site_sigma_nm, result.site_sigma_ci95_nm)))
@@ -229,7 +232,8 @@ def _whole(result: Estimate) -> list[str]:
         )
     if result.molecules_move:
         sentences.append(
-            "Motion that the field did not share was measured from the widening of g(r, τ) with the lag, and added."
+            "Motion that the field did not share was measured from the widening of g(r, τ) with the lag, "
+            "and added."
         )
     value = _in_full(result.sigma_xy_nm, result.sigma_xy_ci95_nm)
     sentences.append(

@@ -94,7 +94,8 @@ def with_axes(result: Estimate, axes: AxisWidths | None) -> Estimate:
 def with_whole_axes(result: Estimate, axes: AxisWidths | None, parts: EstimateParts) -> Estimate:
     """Add the sum of the terms along each axis. `axes` are Δg's widths without the shared motion.
 
-    What the unshared motion or the whole field changes in the lateral repeats is taken to be alike on all axes.
+    What the unshared motion or the whole field changes in the lateral repeats is taken to be alike on all
+    axes.
     """
     if axes is None:
         return result

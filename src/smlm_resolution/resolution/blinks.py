@@ -46,9 +46,9 @@ def measure_blinks(rows: Rows, sigma_nm: float, grid: LagGrid) -> Blinks:
 def precision_course(times: np.ndarray, squares: np.ndarray, frame: np.ndarray, grid: LagGrid) -> np.ndarray:
     """From the squared steps at the rising `times`, for pairs of the rows at the rising `frame`.
 
-    A pair from periods k and l has σ² = (σk² + σl²) / 2. Pairs at a short lag share a period, and the Gaussian
-    fit to their mixture follows the sharpest periods. Pairs at a long lag mix a sharp period with a poor one.
-    So the fitted σ grows with the lag though nothing moves.
+    A pair from periods k and l has σ² = (σk² + σl²) / 2. Pairs at a short lag share a period, and the
+    Gaussian fit to their mixture follows the sharpest periods. Pairs at a long lag mix a sharp period with a
+    poor one. So the fitted σ grows with the lag though nothing moves.
     """
     n_periods = min(len(times) // _MIN_STEPS_IN_PERIOD, _MAX_PERIODS)
     if n_periods < 2 or not np.median(squares) > 0:

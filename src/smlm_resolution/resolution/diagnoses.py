@@ -40,17 +40,17 @@ def of_data(auto_bins: AutoBins, merged: bool, preset: str) -> Iterator[Diagnosi
     if merged or auto_bins.repeats_missing:
         yield Diagnosis(
             "merged",
-            "Repeats in consecutive frames were merged, so the width comes from molecules that blink again "
-            "later, and describes the merged positions. For single localizations, use the table from "
-            "before merging.",
+            "Localizations in consecutive frames were merged before this table was saved. The number comes "
+            "from molecules that blink again later, and is that of the merged positions. For the number of "
+            "single localizations, open the table from before merging.",
         )
     if auto_bins.locked:
         yield pixel_locked(preset)
     if _far_from_gaussian(auto_bins.widths):
         yield Diagnosis(
             "non-gaussian",
-            "The spread of a molecule's localizations is far from Gaussian, so σxy describes only its core. "
-            "Look at the Δg plot; filter by photons or precision, or report the spread function itself.",
+            "The localizations of one molecule do not scatter as a Gaussian does, so σxy describes only the "
+            "best of them. Filter by photons or precision, or also report the error between two molecules.",
         )
 
 
@@ -82,7 +82,8 @@ def of_sum(result: Estimate, still: Estimate) -> Iterator[Diagnosis]:
         yield Diagnosis(
             "overfitted",
             "An earlier drift correction followed the localizations' own noise. That makes molecules look "
-            f"sharper than they are, and has added an error of about {quote(sizes['overfitted_correction'])}, "
+            "sharper than they are, and has added an error of about "
+            f"{quote(sizes['overfitted_correction'])}, "
             "which is in this number. Correct the original table again, with a longer window.",
         )
     elif (
@@ -97,8 +98,9 @@ def of_sum(result: Estimate, still: Estimate) -> Iterator[Diagnosis]:
         )
         yield Diagnosis(
             "long-lag-blur",
-            f"Over {lag_text(result, result.lags[-1].to_frames)} or less, molecules are placed to "
-            f"{quote(short.sigma_xy_nm)}, but slower motion blurs the image to "
+            f"Over times up to {lag_text(result, result.lags[-1].to_frames)}, σxy is "
+            f"{quote(short.sigma_xy_nm)}. "
+            "Slower motion blurs the whole image to "
             f"{quote(result.sigma_xy_nm)}. {remedy}",
         )
     if (
@@ -115,7 +117,8 @@ def of_sum(result: Estimate, still: Estimate) -> Iterator[Diagnosis]:
     if result.site_sigma_nm and result.site_sigma_nm > WIDER_SITES * result.sigma_xy_nm:
         yield Diagnosis(
             "wider-sites",
-            f"Sites that stand alone are {quote(result.site_sigma_nm, result.site_sigma_ci95_nm)} wide, which is "
+            f"Sites that stand alone are {quote(result.site_sigma_nm, result.site_sigma_ci95_nm)} wide, "
+            "which is "
             "more than ⟨σxy⟩. Either each is several sites that are too close to resolve, or the label moves "
             "between one visit and the next. If you know them to be single sites, quote their width.",
         )
@@ -136,7 +139,8 @@ def alternating(found: Alternation) -> Diagnosis:
     """Frames that take turns."""
     apart_nm = float(np.linalg.norm(found.offsets_nm[:, None] - found.offsets_nm, axis=2).max())
     seen = (
-        f"The positions shift by {quote(apart_nm)} and back every {found.period_frames} frames, which is in this number"
+        f"The positions shift by {quote(apart_nm)} and back every {found.period_frames} frames, which is in "
+        "this number"
         if apart_nm
         else f"Molecules are seen again only every {found.period_frames} frames"
     )
@@ -151,13 +155,14 @@ def alternating(found: Alternation) -> Diagnosis:
 def no_plateau(motion_is_out: bool) -> Diagnosis:
     """σxy(τ) still rises where the signal ends."""
     remedy = (
-        "The field's own motion does not explain it. Check the fixation, and that the molecules do not move."
+        "Drift does not explain it. Check the fixation, and that the molecules do not move."
         if motion_is_out
         else "Correct the drift, or use the auto preset, which measures it."
     )
     return Diagnosis(
         "no-plateau",
-        f"σxy(τ) still rises where the blinking signal ends, so ⟨σxy⟩ is only a lower bound. {remedy}",
+        "σxy(τ) still rises at the longest lag at which molecules are seen again, so ⟨σxy⟩ is only a lower "
+        f"bound. {remedy}",
     )
 
 
@@ -165,7 +170,8 @@ def may_grow(reason: str) -> Diagnosis:
     """σxy(τ) may grow far beyond the lags at which it was measured."""
     return Diagnosis(
         "no-plateau",
-        f"σxy(τ) may be much larger at long lags, so ⟨σxy⟩ is only a lower bound. {reason} Use a larger region "
+        f"σxy(τ) may be much larger at long lags, so ⟨σxy⟩ is only a lower bound. {reason} Use a larger "
+        "region "
         "if there is one, and check the fixation.",
     )
 
@@ -175,8 +181,8 @@ def unlinked(table: Localizations, motion: Motion | None, reason: str | None) ->
     if table.source.unchained_runs:
         return Diagnosis(
             "unlinked",
-            f"The frames start again {table.source.unchained_runs - 1} times, as in movies that were joined. "
-            "Read as one, any shift between them is neither seen nor corrected, so ⟨σxy⟩ is only a lower "
+            f"The frame numbers start again {table.source.unchained_runs - 1} times, as where several movies "
+            "were joined. A shift between those movies cannot be seen or corrected, so ⟨σxy⟩ is only a lower "
             "bound. If they were taken one after another, open the table again with its runs chained.",
             "chain_runs",
         )
@@ -185,15 +191,15 @@ def unlinked(table: Localizations, motion: Motion | None, reason: str | None) ->
     if len(motion.untied) > MAX_BREAKS:
         return Diagnosis(
             "unlinked",
-            "Too little is seen both early and late to tie the parts of the movie to one another, so slow "
-            f"drift may have gone unseen, and ⟨σxy⟩ is only a lower bound. {_TIE}",
+            "Too few molecules or structures are seen both early and late in the movie, so slow drift cannot "
+            f"be measured, and ⟨σxy⟩ is only a lower bound. {_TIE}",
         )
     if motion.untied:
         return Diagnosis(
             "unlinked",
-            f"The movie could not be tied together near {times_text(table, motion.untied)}: the parts before and after share too "
-            "little. They may lie apart, so ⟨σxy⟩ is only a lower bound. Measure each part of the movie "
-            "alone.",
+            f"The images before and after {times_text(table, motion.untied)} have too little in common to be "
+            "aligned. The sample may have jumped there, so ⟨σxy⟩ is only a lower bound. Measure the frames "
+            "before and after separately.",
             "frames",
         )
     return None
@@ -203,8 +209,9 @@ def loosely_tied() -> Diagnosis:
     """The movie is tied, but only loosely."""
     return Diagnosis(
         "unlinked",
-        "The parts of the movie are tied so loosely that much slow drift could go unseen, so ⟨σxy⟩ is "
-        f"only a lower bound. {_TIE}",
+        "The early and the late frames can be aligned only roughly. Much slow drift could be hidden, so "
+        "⟨σxy⟩ "
+        f"is only a lower bound. {_TIE}",
     )
 
 
@@ -222,10 +229,10 @@ def _matters(part_nm: float, total_nm: float) -> bool:
 
 def _few_pairs(value_nm: float, interval_nm: tuple[float, float] | None, n_rows: int) -> Iterator[Diagnosis]:
     if interval_nm is None or n_rows < MIN_ROWS or interval_nm[1] > (1 + _MAX_REACH) * value_nm:
-        cause = (
-            "too few molecules for a precise number" if interval_nm else "too few places to give an error bar"
+        cause = "molecules for a precise number" if interval_nm else "separate places to give an interval"
+        yield Diagnosis(
+            "few-pairs", f"The region holds too few {cause}. Choose a larger region or more frames."
         )
-        yield Diagnosis("few-pairs", f"The pairs come from {cause}. Choose a larger region or more frames.")
 
 
 def _far_from_gaussian(widths: Widths) -> bool:

@@ -54,7 +54,8 @@ def provisional(stage: DeltaGStage) -> Estimate:
 
 
 def finish(stage: DeltaGStage, field: Field | None, progress: Progress) -> Estimate:
-    """Under `auto`, add the terms, with the motion of `field` if that is known. The published presets end with Δg."""
+    """Under `auto`, add the terms, with the motion of `field` if that is known. The published presets end
+    with Δg."""
     if stage.result.settings.preset == "auto":
         parts = parts_of(stage, field, part(progress, 0, 0.9))
         progress(0.9, "Adding up")

@@ -93,7 +93,8 @@ def step_modulation(locs: Localizations, sigma_nm: float) -> float:
 
 
 def _spectrum(position: np.ndarray, values: np.ndarray, z_score: float) -> np.ndarray:
-    """|⟨value exp(ikx)⟩| less `z_score` times its noise, for positions in bins, over the middle of the field."""
+    """|⟨value exp(ikx)⟩| less `z_score` times its noise, for positions in bins, over the middle of the
+    field."""
     position = position - np.median(position) + _BINS / 4
     inside = (position >= 0) & (position < _BINS / 2)
     position, values = position[inside], values[inside]

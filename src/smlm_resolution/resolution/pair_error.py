@@ -18,7 +18,8 @@ from smlm_resolution.resolution.widths import Widths
 from smlm_resolution.table.localizations import Localizations
 
 _DRAWS = 30_000
-# The widths of the Gaussians that Δg is fitted with, over σ. Wider ones could not be told from the background.
+# The widths of the Gaussians that Δg is fitted with, over σ. Wider ones could not be told from the
+# background.
 _COMPONENTS = np.geomspace(0.3, 4, 14)
 MIN_TAIL_CHI2 = 6.0
 _POOLED_BINS = 4
@@ -51,8 +52,8 @@ def pair_error(
     moved = displacement(places, locs.frame[one]) - displacement(places, locs.frame[other])
     lag_bin = np.searchsorted(grid.edges[1:-1] - 0.5, np.abs(locs.frame[one] - locs.frame[other]))
     shares, variances, fitted_nm2 = gaussian_mixture(widths)
-    # The shape is scaled to the first lag's width. What σ² has gained since then is a Gaussian blur, and so is
-    # the part of the shared motion that smoothing took from the trajectory.
+    # The shape is scaled to the first lag's width. What σ² has gained since then is a Gaussian blur, and so
+    # is the part of the shared motion that smoothing took from the trajectory.
     scale = min(own_nm2.max() / fitted_nm2, 1)
     time_pairs = timeline.pairs(grid.edges)
     smoothed_away = max(shared_nm2 @ time_pairs / time_pairs.sum() - np.mean(moved**2) / 2, 0)

@@ -7,8 +7,8 @@ import numpy as np
 from smlm_resolution.resolution.widths import Widths
 
 _MIN_BINS = 3
-# Bins are pooled back from the last until the plateau has this relative error. Going further would gain little,
-# and would let the short lags, which drift has not yet blurred, pull it down.
+# Bins are pooled back from the last until the plateau has this relative error. Going further would gain
+# little, and would let the short lags, which drift has not yet blurred, pull it down.
 _ENOUGH_ERROR = 0.013
 # No bin counts as more precise than this, so that none decides alone.
 _MIN_ERROR = 0.01

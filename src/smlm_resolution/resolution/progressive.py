@@ -28,7 +28,7 @@ _GROWTH = 4
 _LARGEST_SHARE = 1 / 8
 _WIDEST_PERCENT = 10.0
 # The motion seldom widens Δg's interval by more than this factor.
-_WITH_MOTION = 3.0
+_WITH_MOTION = 4.0
 _GLIMPSE_ROWS = 20_000
 
 

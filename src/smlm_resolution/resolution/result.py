@@ -86,8 +86,8 @@ class ReportedTerm:
 class PairError:
     """The error of the vector between two localizations of different molecules, at any two times.
 
-    `sigma_nm` is its standard deviation along one axis over √2, to set beside ⟨σxy⟩. `r50_nm` and `r95_nm` are
-    the median and the 95th percentile of its length in x and y.
+    `sigma_nm` is its standard deviation along one axis over √2, to set beside ⟨σxy⟩. `r50_nm` and `r95_nm`
+    are the median and the 95th percentile of its length in x and y.
     """
 
     sigma_nm: float
@@ -101,7 +101,7 @@ class JointFit:
 
     sigma_xy_nm: float
     sigma_xy_ci95_nm: tuple[float, float]
-    lags: tuple[Lag, ...]
+    lags: tuple[WholeLag, ...]
     chi2_per_point: float
 
 
@@ -288,7 +288,8 @@ class Estimate(Result):
 
     @property
     def headline(self) -> str:
-        """The result as it is quoted, such as ``⟨σxy⟩ = 10.7 nm (95%: 10.4–11.0)``; in 3D, with σz after it."""
+        """The result as it is quoted, such as ``⟨σxy⟩ = 10.7 nm (95%: 10.4–11.0)``; in 3D, with σz after
+        it."""
         sign = "≥" if self.lower_bound else "="
         text = f"⟨σxy⟩ {sign} {quote(self.sigma_xy_nm, self.sigma_xy_ci95_nm)}"
         if self.budget_z and self.sigma_z_nm:

@@ -49,7 +49,8 @@ class SiteWidth:
 def site_width(
     given: Localizations, still: Localizations, still_sigma_nm: float, sigma_nm: float, seed: int
 ) -> SiteWidth | None:
-    """The sites are found in the `still` rows, without the shared motion, and measured in the `given` ones."""
+    """The sites are found in the `still` rows, without the shared motion, and measured in the `given`
+    ones."""
     site = lone_sites(np.column_stack((still.x, still.y)), still.frame, still_sigma_nm)
     rows = np.flatnonzero(site >= 0)
     n_sites = int(site.max(initial=-1)) + 1

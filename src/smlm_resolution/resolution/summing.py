@@ -81,7 +81,8 @@ def summed(as_given: Estimate, parts: EstimateParts) -> Estimate:
 
 
 def _largest_cause(terms: list[Term], whole: Combined, parts: EstimateParts) -> tuple[str, float | None]:
-    """The largest cause that can be mended, and ⟨σxy⟩ once it is. One correction mends drift and distortion."""
+    """The largest cause that can be mended, and ⟨σxy⟩ once it is. One correction mends drift and
+    distortion."""
     weights, variance = parts.grid.weights, parts.shared.variance
     sizes = {
         term.name: term.variance_nm2 @ weights

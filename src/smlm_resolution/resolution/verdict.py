@@ -12,6 +12,15 @@ _RULED_OUT = 0.06
 WIDE_PAIR_ERROR = 1.25
 # Lags that were not checked for local motion are told where they have this share of the weight.
 _UNCHECKED_WEIGHT = 0.25
+_DOUBTS = (
+    "few-pairs",
+    "pixel-locked",
+    "non-gaussian",
+    "preset-unsuited",
+    "overfitted",
+    "wider-sites",
+    "alternating",
+)
 _REMEDIES = {
     "drift": "Correcting the drift",
     "distortion": "Correcting the distortion",
@@ -20,7 +29,7 @@ _REMEDIES = {
 _PARTS = {
     "precision": "the localization precision",
     "dim_frames": "the dim frames at the ends of blinks",
-    "fast_motion": "blur between one blink and the next",
+    "fast_motion": "small motions between one blink and the next",
     "unshared_motion": "local motion",
     "alternating": "an offset between alternate frames",
     "overfitted_correction": "the error of an earlier drift correction",
@@ -40,30 +49,21 @@ def lag_text(result: Estimate, frames: float) -> str:
 def verdict(result: Estimate) -> str:
     """What blurs the image, and what follows for the user."""
     if result.provisional:
-        sentences = ["Provisional: the drift is not measured yet, and can only add to this"]
+        sentences = ["Provisional: the drift is not measured yet, and it can only make this number larger"]
     else:
-        sentences = _of_terms(result) if result.terms else [_of_delta_g(result)]
+        sentences = _of_terms(result) if result.terms else _of_delta_g(result)
     if result.fraction_used < 1:
-        sentences[-1] += f" (from {100 * result.fraction_used:.2g}% of the localizations)"
-    if result.has_warning(
-        "few-pairs",
-        "pixel-locked",
-        "non-gaussian",
-        "preset-unsuited",
-        "overfitted",
-        "wider-sites",
-        "alternating",
-    ):
-        sentences[-1] += "; read the warnings before you quote it"
+        sentences.append(f"It comes from {100 * result.fraction_used:.2g}% of the localizations")
+    if result.has_warning(*_DOUBTS):
+        sentences.append("Read the warnings before you quote this number")
     return ". ".join(sentences) + "."
 
 
 def _of_terms(result: Estimate) -> list[str]:
     sizes, cause = result.term_sizes_nm, result.largest_cause or ""
     largest = max(sizes, key=sizes.__getitem__)
-    name = _PARTS.get(largest, largest)
     sentences = [
-        f"{name[0].upper()}{name[1:]}, at {quote(sizes[largest])}, {'are' if largest == 'dim_frames' else 'is'} the largest part of the blur"
+        f"The largest part of the blur, {quote(sizes[largest])}, comes from {_PARTS.get(largest, largest)}"
     ]
     if mended_nm := result.sigma_xy_mended_nm:
         if cause != largest:
@@ -79,8 +79,9 @@ def _of_terms(result: Estimate) -> list[str]:
     sentences += _what_could_remain(result)
     if result.pair_error and result.pair_error.sigma_nm > WIDE_PAIR_ERROR * result.sigma_xy_nm:
         sentences.append(
-            f"The distance between two different molecules is less sure than this number suggests: its error has "
-            f"a σ of {quote(result.pair_error.sigma_nm)}"
+            "The distance between two different molecules is less certain than this number suggests. For "
+            "such "
+            f"distances, use σ = {quote(result.pair_error.sigma_nm)}"
         )
     return sentences
 
@@ -112,30 +113,34 @@ def _what_could_remain(result: Estimate) -> list[str]:
     checked = terms["unshared_motion"].measured_frames
     last = max(checked[1] if checked else 0, result.lags[-1].to_frames)
     if sum(lag.weight or 0 for lag in result.whole_lags if lag.from_frames >= last) > _UNCHECKED_WEIGHT:
-        sentences.append(f"Local motion was checked only over {lag_text(result, last)} or less")
+        sentences.append(
+            f"Motion of single structures could be checked only over times up to {lag_text(result, last)}"
+        )
     return sentences
 
 
-def _of_delta_g(result: Estimate) -> str:
+def _of_delta_g(result: Estimate) -> list[str]:
     first, last = result.lags[0], result.lags[-1]
     end = lag_text(result, last.to_frames)
     # MINFLUX has no frames, so its lag unit is only a step of our choosing.
     adjacent = first.to_frames == 2 and "MINFLUX" not in result.source.format.upper()
     when = "between neighbouring frames" if adjacent else f"at lags under {lag_text(result, first.to_frames)}"
-    line = f"{quote(first.sigma_xy_nm)} {when}"
+    line = f"σxy is {quote(first.sigma_xy_nm)} {when}"
     if result.lower_bound:
         widest = max(lag.sigma_xy_nm for lag in result.lags)
-        line += f", rising to {quote(widest)} by {end} with no plateau"
-        return f"{line}: drift or motion is left, so correct it"
-    return f"{line}{_course(result, first)}: drift slower than {end} is not ruled out"
+        return [
+            f"{line}, and rises to {quote(widest)} by {end} with no plateau",
+            "Drift or motion is left, so correct it",
+        ]
+    return [f"{line}, and {_course(result, first)}", f"Drift slower than {end} is not ruled out"]
 
 
 def _course(result: Estimate, first: Lag) -> str:
     mean, interval = result.sigma_xy_nm, result.sigma_xy_ci95_nm
     noise = math.hypot(2 * (first.se_nm or 0), interval[1] - mean if interval else 0)
     if abs(mean - first.sigma_xy_nm) < max(_LEVEL * mean, noise):
-        return f", and level at {quote(mean)}"
+        return f"stays level at {quote(mean)}"
     if mean < first.sigma_xy_nm:
-        return f", falling to {quote(mean)} on average"
+        return f"falls to {quote(mean)} on average"
     level = next((lag for lag in result.lags if lag.sigma_xy_nm > (1 - _LEVEL / 2) * mean), result.lags[-1])
-    return f", rising to {quote(mean)} and level after {lag_text(result, level.from_frames)}"
+    return f"rises to {quote(mean)}, where it is level after {lag_text(result, level.from_frames)}"

@@ -24,7 +24,8 @@ _SMALLEST_FIELD_NM = 1000.0
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """One channel of a table, past the filters and inside the region, without duplicates, beads and hot pixels.
+    """One channel of a table, past the filters and inside the region, without duplicates, beads and hot
+    pixels.
 
     Attributes
     ----------
@@ -90,7 +91,8 @@ class Sample:
 def prepare(
     table: Localizations, roi: BaseGeometry | None, settings: Selection, *, clean: bool = True
 ) -> Sample:
-    """Filter, crop, and look for duplicates, hot pixels and beads. The published presets keep them: `clean` is False."""
+    """Filter, crop, and look for duplicates, hot pixels and beads. The published presets keep them: `clean`
+    is False."""
     selected = select(table, roi, settings)
     locs, warnings = selected.locs, []
     if (doubt := pixel_size_doubt(table.source.pixel_size_nm)) and doubt in table.source.notes:

@@ -18,8 +18,8 @@ class Fingerprint:
     """Enough of a table to tell it from a cropped, sorted or corrected one, also after it was written.
 
     `x_nm` and `y_nm` are sums over evenly spaced rows with scattered signs, scaled so that they change by
-    about as much as a row moves. `z_nm` and `frames` are the same for z and the frame. A written table may have those in
-    other terms, so they only tell whether a script has changed a table in memory.
+    about as much as a row moves. `z_nm` and `frames` are the same for z and the frame. A written table may
+    have those in other terms, so they only tell whether a script has changed a table in memory.
     """
 
     n_rows: int

@@ -1,5 +1,6 @@
 """Which of several tables is the sharpest, and by how much."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -25,23 +26,26 @@ from smlm_resolution.table.localizations import Localizations
 
 # Differences below this share of σ are within what the bins and the dealing of the halves can make.
 _MIN_RELATIVE_ERROR = 0.002
-# This share of the motion that sets two still tables apart may have been missed. The rest is the noise of two fits.
+# This share of the motion that sets two still tables apart may have been missed. The rest is the noise of two
+# fits.
 _MISSED_SHARE = 0.6
-# Where tables were corrected apart, motion that is barely followed makes each wrong by up to this share of σ.
-_UNFOLLOWED_SHARE = 0.009
+# The fastest part of a drift that is found is barely followed, which makes a table read up to this much low.
+_UNFOLLOWED_SHARE = 0.015
 
 
 @dataclass(frozen=True, eq=False)
 class _Entry:
     """A table's number, and how it errs.
 
-    `errors_nm` [draw] share their draws with those of the same `acquisition`. `motion_nm` is the 95% reach that
-    the motion adds; it cancels between entries of the same `course`.
+    `errors_nm` [draw] share their draws with those of the same `acquisition`. `motion_nm` is the 95% reach
+    that the motion adds, and `unseen_nm` what it could add upward only. Both cancel between entries of one
+    `course`.
     """
 
     sigma_nm: float
     errors_nm: np.ndarray | None
     motion_nm: float
+    unseen_nm: float
     acquisition: int
     course: int
 
@@ -195,7 +199,8 @@ def _acquisitions(versions: list[Version]) -> list[dict[int, Twin]]:
 
 
 def _entries(acquisitions: list[dict[int, Twin]], versions: list[Version], seed: int) -> list[_Entry]:
-    """Each table's own repeats and shared motion. All other terms belong to the sample, so they are the lead's."""
+    """Each table's own repeats and shared motion. All other terms belong to the sample, so they are the
+    lead's."""
     entries: dict[int, _Entry] = {}
     for twins in acquisitions:
         lead = next(iter(twins))
@@ -231,9 +236,15 @@ def _entries(acquisitions: list[dict[int, Twin]], versions: list[Version], seed:
             noise = sum(term.errors_nm2 @ parts.grid.weights for term in terms if term.errors_nm2 is not None)
             # Once both are still they should agree. What is left is motion that was missed in one of them.
             missed = disagreement_nm2(versions[lead], versions[k])
-            reach_nm = np.hypot(Z_95 * np.std(noise), _MISSED_SHARE * missed) / (2 * sigma_nm)
-            motion_nm = float(np.hypot(reach_nm, _UNFOLLOWED_SHARE * sigma_nm))
-            entries[k] = _Entry(sigma_nm, errors, motion_nm, lead, course)
+            motion_nm = float(np.hypot(Z_95 * np.std(noise), _MISSED_SHARE * missed) / (2 * sigma_nm))
+            unseen = [
+                max(one.variance_nm2 @ parts.grid.weights, 0) / (2 * sigma_nm)
+                for term in terms
+                if term.budget_part == "drift"
+                for one in term.allowances
+            ]
+            unseen_nm = math.hypot(*unseen, _UNFOLLOWED_SHARE * sigma_nm * parts.field.moves)
+            entries[k] = _Entry(sigma_nm, errors, motion_nm, unseen_nm, lead, course)
     return [entries[k] for k in range(len(versions))]
 
 
@@ -247,9 +258,13 @@ def _interval(a: _Entry, b: _Entry, of_a: Estimate, of_b: Estimate) -> tuple[flo
             np.abs(np.subtract(one.sigma_xy_ci95_nm or (), one.sigma_xy_nm)) for one in (of_a, of_b)
         )
         return gap - float(np.hypot(a_down, b_up)), gap + float(np.hypot(a_up, b_down))
-    reach = Z_95 * np.hypot(np.std(a.errors_nm - b.errors_nm), _MIN_RELATIVE_ERROR * min(a.sigma_nm, b.sigma_nm))
-    reach = float(np.linalg.norm([reach, *(entry.motion_nm * (a.course != b.course) for entry in (a, b))]))
-    return gap - reach, gap + reach
+    reach = Z_95 * np.hypot(
+        np.std(a.errors_nm - b.errors_nm), _MIN_RELATIVE_ERROR * min(a.sigma_nm, b.sigma_nm)
+    )
+    if a.course == b.course:
+        return gap - float(reach), gap + float(reach)
+    down, up = (math.hypot(reach, a.motion_nm, b.motion_nm, entry.unseen_nm) for entry in (b, a))
+    return gap - down, gap + up
 
 
 def _names(tables: list[Localizations]) -> list[str]:

@@ -121,7 +121,9 @@ def _loses(one: Version, other: Version) -> bool:
         time = locs.frame - locs.frame.min()
         lags = [1 + int(_MIN_LAG_SHARE * time.max()), 2 + int(time.max())]
         part, near = locs.take(np.isin(time, disputed)), [0, _NEAR_SIGMAS * sigma_nm]
-        return np.sqrt(count_pairs(part, near, lags, other=locs, tile_nm=_PLACE_SIGMAS * sigma_nm).per_tile.ravel())
+        return np.sqrt(
+            count_pairs(part, near, lags, other=locs, tile_nm=_PLACE_SIGMAS * sigma_nm).per_tile.ravel()
+        )
 
     own, theirs = support(one.still), support(other.still)
     error = np.sqrt(own @ own + theirs @ theirs)

@@ -26,7 +26,8 @@ _WIDEST = 1.8
 def paired_repeats(
     tables: Sequence[Localizations], parts: Sequence[EstimateParts], seed: int
 ) -> list[Repeats | None]:
-    """The repeats of still `tables` that lie alike, on the first's grid. None for one that its bins do not suit."""
+    """The repeats of still `tables` that lie alike, on the first's grid. None for one that its bins do not
+    suit."""
     first, measured = parts[0], parts[0].stage.measured
     if (share := _MOST_ROWS / max(map(len, tables))) < 1:
         side_nm = sampling_side(tables[0], _SAMPLED_TILES / share)[0]

@@ -84,7 +84,8 @@ def read(
     z_scale
         A factor on z, for the sample's refractive index. None is applied unasked; pyMINFLUX applies 0.7.
     interleaved
-        The number of colours that were recorded in turn. Frame 1 is then channel 1, frame 2 channel 2, and so on.
+        The number of colours that were recorded in turn. Frame 1 is then channel 1, frame 2 channel 2, and so
+        on.
     progress
         Called with the fraction done and the step's name. Raise `Cancelled` in it to stop.
 

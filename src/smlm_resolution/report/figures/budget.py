@@ -1,5 +1,7 @@
 """The plots of where the blur comes from: the budget as a bar, and the motion that was measured."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
@@ -16,6 +18,7 @@ from smlm_resolution.report.figures.style import (
 )
 from smlm_resolution.report.wording import term_label
 from smlm_resolution.resolution.result import Estimate
+from smlm_resolution.resolution.terms.combine import BUDGET_ORDER
 
 PARTS = ("precision", "vibration", "drift", "distortion", "other")
 # A narrower part has no room for its number.
@@ -68,9 +71,9 @@ def draw_terms(ax: Axes, result: Estimate, theme: Theme = LIGHT) -> None:
         [*(lag.from_frames for lag in result.whole_lags), result.whole_lags[-1].to_frames]
     )
     colours, below, entries = part_colours(theme), np.zeros(len(edges) - 1), []
-    for term in terms:
+    for term in sorted(terms, key=lambda term: BUDGET_ORDER.index(term.budget_part)):
         hatch = _HATCHES.get(term.name, "")
-        look = {
+        look: dict[str, Any] = {
             "facecolor": colours[term.budget_part],
             "hatch": hatch,
             "edgecolor": theme.background,

@@ -18,7 +18,8 @@ def draw_trajectory(ax: Axes, result: DriftCorrection, theme: Theme = LIGHT) -> 
 
 
 def draw_field(ax: Axes, result: DriftCorrection, theme: Theme = LIGHT) -> None:
-    """Arrows for the motion that was taken out, from the first frame to that at which the field differs most."""
+    """Arrows for the motion that was taken out, from the first frame to that at which the field differs
+    most."""
     if result.model != "field":
         say(ax, "The field moved as one." if result.corrected else "Nothing was moved.", theme)
         return

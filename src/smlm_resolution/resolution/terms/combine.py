@@ -21,7 +21,8 @@ MAX_ALLOWANCE_GAIN = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Combined:
-    """⟨σ⟩ and its 95% interval; σ(τ) and the ends of its interval as [3, lag bin]; why it is a lower bound."""
+    """⟨σ⟩ and its 95% interval; σ(τ) and the ends of its interval as [3, lag bin]; why it is a lower
+    bound."""
 
     sigma_nm: float
     interval_nm: tuple[float, float] | None

@@ -36,11 +36,12 @@ class LagGrid:
 
     @property
     def lags(self) -> np.ndarray:
-        """The centres of the bins."""
-        return lag_centre(self.edges[:-1], self.edges[1:])
+        """The centres of the bins. One stray frame number can stretch the last bin, so that is cut short."""
+        return lag_centre(self.edges[:-1], np.minimum(self.edges[1:], 3 * self.edges[-2]))
 
     def mean_within(self, values: np.ndarray, ranges: np.ndarray) -> np.ndarray:
-        """The pair-weighted means of `values` [..., bin] in the lag `ranges` [range, 2], which end on edges."""
+        """The pair-weighted means of `values` [..., bin] in the lag `ranges` [range, 2], which end on
+        edges."""
         inside = (self.edges[:-1] >= ranges[:, :1]) & (self.edges[:-1] < ranges[:, 1:])
         shares = inside * (self.weights + 1e-300)
         return values @ (shares / shares.sum(axis=1, keepdims=True)).T

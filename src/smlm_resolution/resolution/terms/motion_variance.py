@@ -36,7 +36,8 @@ class MotionVariance:
     drift, distortion
         What the drift adds, and what a distortion and a warp add to that.
     residual
-        What a table still holds once each half is corrected by the other: noise, and what smoothing flattened.
+        What a table still holds once each half is corrected by the other: noise, and what smoothing
+        flattened.
     after_correction
         The same for the best correction.
     slow_errors

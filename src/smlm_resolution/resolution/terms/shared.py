@@ -75,7 +75,8 @@ class SharedMotion:
             ]
         spectrum = self.motion.spectra[axes[0] // 2]
         vibration, error = self.vibration(spectrum)
-        # Δg holds the vibration whether or not it is found, so its error moves variance between terms and no more.
+        # Δg holds the vibration whether or not it is found, so its error moves variance between terms and no
+        # more.
         if vibration.any() or Z_95 * error < precision_nm**2:
             reason = "A Gaussian fit does not gain exactly the variance of a vibration."
             allowances = tuple(Allowance(sign * _VIBRATION_FIT_ERROR * vibration, reason) for sign in (1, -1))
@@ -212,5 +213,6 @@ class SharedMotion:
 
 
 def _octave_variograms(spectrum: Spectrum, lags: np.ndarray) -> np.ndarray:
-    """[octave, lag]: the share of an octave's variance that two localizations at that lag do not have in common."""
+    """[octave, lag]: the share of an octave's variance that two localizations at that lag do not have in
+    common."""
     return -np.expm1(-((2 * np.pi * lags / spectrum.periods_frames[:, None]) ** 2) / 2)

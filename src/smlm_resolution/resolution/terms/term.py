@@ -39,7 +39,8 @@ class Term:
     bound
         Why it could be larger by any amount, which makes the number a lower bound.
     split_error_nm2
-        The standard error of its split from the precision. That widens the budget's intervals, not the number's.
+        The standard error of its split from the precision. That widens the budget's intervals, not the
+        number's.
     """
 
     name: str

@@ -42,8 +42,8 @@ _MODEL_ERROR = 0.25
 _CHECKED_GROWTH = 0.25
 
 # Rows are joined within fixed windows of time. Joining across dark times would merge neighbours at short lags
-# only, and the hole that this leaves in g would fill with the lag, as if by motion. A window is twice the dark
-# time of a burst, and at most this share of the movie, so that the first lag bin comes early.
+# only, and the hole that this leaves in g would fill with the lag, as if by motion. A window is twice the
+# dark time of a burst, and at most this share of the movie, so that the first lag bin comes early.
 _WINDOW_GAPS = 2.0
 _MAX_WINDOW_SHARE = 1 / 300
 # Each centre is the mean of this many rows at most, so that long and short lags have equally precise ones.
@@ -131,7 +131,9 @@ def measure_widening(
     checked = np.logical_and.accumulate(most - quantiles[0] < _CHECKED_GROWTH * (sigma_nm**2 + quantiles[0]))
     z_score = against_still.z_score
     # What a correction left is itself uncertain, so as much again does not count.
-    gain = np.sqrt(1 + np.maximum(quantiles[1] - np.maximum(known_nm2, 0), 0) / sigma_nm**2) @ grid.weights - 1
+    gain = (
+        np.sqrt(1 + np.maximum(quantiles[1] - np.maximum(known_nm2, 0), 0) / sigma_nm**2) @ grid.weights - 1
+    )
     return Widening(
         sigma_nm,
         quantiles,
@@ -216,7 +218,8 @@ def _variogram_shapes(grid: LagGrid, timeline: Timeline, first: np.ndarray) -> t
     """u and w [shape, lag bin], counted from the `first` bin and scaled to a mean u of 1.
 
     Structures wander about a place (1 − exp(−τ/range)), walk at random (τ) or creep (τ²). In the last shape,
-    single molecules walk at random: two of them lie apart by their summed ages, whatever the lag between them.
+    single molecules walk at random: two of them lie apart by their summed ages, whatever the lag between
+    them.
     """
     lags = grid.lags
     start = float(grid.mean_within(lags, first[None])[0])

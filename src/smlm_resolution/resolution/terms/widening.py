@@ -3,11 +3,12 @@
     g_j(r) = c_j + blur(u_j) ∗ a_j P(r) + blur(w_j) ∗ b_j H(r)
 
 P is the peak of molecules that return, H is the structure, and blur(u) is a Gaussian that adds u to σ². H is
-any curve, the same in all lag bins j. Each bin has its own level c, height a, and strength b, which is near 1.
-Where whole structures move, w = u. Where single molecules diffuse, H blurs with the pairs' ages instead.
+any curve, the same in all lag bins j. Each bin has its own level c, height a, and strength b, which is near
+1. Where whole structures move, w = u. Where single molecules diffuse, H blurs with the pairs' ages instead.
 
 A Gaussian blur is the solution of ∂g/∂u = ∇²g, so it multiplies each eigenvector of the radial Laplacian by
-exp(−k²u). In that basis the model is linear in all but u and w, and each candidate takes one least-squares fit.
+exp(−k²u). In that basis the model is linear in all but u and w, and each candidate takes one least-squares
+fit.
 """
 
 from dataclasses import dataclass
@@ -27,8 +28,9 @@ _PEAK_SHAPE_ERROR = 0.1
 _MIN_PEAK_Z_SCORE = 8.0
 # The weights come from curves that are smoothed by this share of σ², so that they do not follow the noise.
 _WEIGHT_SMOOTHING = 0.1
-# H has a Gaussian prior, so that it follows less noise. A mode's standard deviation is this share of what it would
-# be if H were one sharp peak, as high as the strongest of its broadest modes implies. A tighter prior feigns motion.
+# H has a Gaussian prior, so that it follows less noise. A mode's standard deviation is this share of what it
+# would be if H were one sharp peak, as high as the strongest of its broadest modes implies. A tighter prior
+# feigns motion.
 _PRIOR_SHARE = 0.5
 _BROAD_MODES = 6
 
